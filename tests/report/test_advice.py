@@ -87,7 +87,7 @@ def test_the_verdict_owns_up_to_all_that_weakens_it(made_up, planted, ask, setti
         "random_weights was not run",
         "left out: at −12 dB, 1 of 3",
         "118 distinct seconds",
-        "No method beats mean_truth",
+        "No method is shown to beat mean_truth",
     ):
         assert words in said
         assert words not in unsaid
@@ -186,3 +186,30 @@ def test_the_methods_paragraph_says_what_each_model_got_and_claims_no_more(made_
     assert "3 folds entered" in text
     assert "62 channels, in epochs of 1 s at 250 Hz" in text
     assert not any(word in text for word in ("random weights", "curriculum", "bootstrap"))
+
+
+@pytest.mark.parametrize(
+    ("changes", "stops_early"),
+    [
+        ({}, True),
+        ({"min_steps": 250}, False),
+        ({"validate_every": 50}, False),  # 4 validations cannot exhaust a patience of 10
+    ],
+)
+def test_the_methods_paragraph_claims_early_stopping_only_where_it_can_happen(
+    made_up, ask, settings, changes, stops_early
+):
+    results = made_up()
+    schedule = {"max_steps": 200, "min_steps": 0, "validate_every": 5, "patience": 10}
+    results.configs["erp", "generic_cnn"]["training"] |= schedule | changes
+    text = methods_paragraph(results, ask(results), settings)
+    assert ("for at most 200 steps, stopping early" in text) == stops_early
+    assert ("for 200 steps, keeping" in text) != stops_early
+
+
+def test_the_methods_paragraph_counts_the_steps_of_the_curriculum(made_up, ask, settings):
+    results = made_up(snrs=[-16.0], curriculum=True)
+    curriculum = {"enabled": True, "snr_db": [-23, -12, -3.5, -16], "steps": 200}
+    results.configs["erp", "generic_cnn"]["training"] |= {"max_steps": 150, "curriculum": curriculum}
+    text = methods_paragraph(results, ask(results), settings)
+    assert "preceded by 150 steps at each higher SNR (of −3.5 and −12 dB)" in text

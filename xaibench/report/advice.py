@@ -189,17 +189,18 @@ def _unproven(question: Question) -> list[str]:
 
 
 def _mean_truth(question: Question, use: str) -> str:
-    """Where nobody, or else where `use`, does no better than knowing where signals usually lie."""
+    """Where nobody, or else where `use`, is not shown to do better than knowing where signals usually lie."""
     tested = [verdict for verdict in question.judged if verdict.beat_mean_truth is not None]
     unbeaten = [each for each in tested if use in each.standings and use not in (each.beat_mean_truth or ())]
     by_anyone = [each for each in tested if not each.beat_mean_truth]
-    subject = "no method beats" if len(by_anyone) >= len(unbeaten) else "it does not beat"
+    subject = "no method is" if len(by_anyone) >= len(unbeaten) else "it is not"
     unbeaten = max(by_anyone, unbeaten, key=len)
     if not unbeaten:
         return ""
     where = "" if len(unbeaten) == len(question.judged) else f"at {snrs(map(_snr, unbeaten))}, "
     score = span(verdict.standings["mean_truth"].score for verdict in unbeaten)
-    return sentence([f"{where}{subject} mean_truth ({score}), a fixed map of where signals usually lie"])
+    claim = f"{where}{subject} shown to beat mean_truth ({score})"
+    return sentence([f"{claim}, a fixed map of where signals usually lie"])
 
 
 def _the_rest(verdict: Verdict, named: set[str]) -> str:

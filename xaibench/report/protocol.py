@@ -81,19 +81,9 @@ def _facts(config: dict[str, Any], levels: list[Condition]) -> dict[str, str]:
         )
     training = config.get("training") or {}
     if all(training.get(key) for key in ("lr", "batch_size", "max_steps", "patience")):
-        optimiser = "AdamW" if training.get("weight_decay") else "Adam"
-        precision = f", {training['precision']}" if training.get("precision") else ""
-        facts["training"] = (
-            f"training used {optimiser} (learning rate {training['lr']:g}, batch size "
-            f"{training['batch_size']}{precision}) for at most {training['max_steps']:,} steps, stopping "
-            f"early after {training['patience']:,} evaluations without improvement on a validation split and "
-            "keeping the weights with the lowest validation loss"
-        )
+        facts["training"] = _training(training)
     if any(each.decoders.curriculum for each in levels):
-        facts["curriculum"] = (
-            "training began on copies of the training epochs at higher SNRs (a curriculum), while "
-            "validation and test epochs were always at the stated SNR"
-        )
+        facts["curriculum"] = _curriculum(training, levels)
     sizes = {row.n for each in levels for row in _truth_rows(each) if row.status == "ok"}
     if sizes:
         count = f"{max(sizes):,}" if len(sizes) == 1 else f"{min(sizes):,} to {max(sizes):,}"
@@ -102,6 +92,33 @@ def _facts(config: dict[str, Any], levels: list[Condition]) -> dict[str, str]:
     if compared := [text for check, text in _CHECKS.items() if check in ran_checks]:
         facts["checks"] = f"maps were correlated with {listed(compared)}"
     return facts
+
+
+def _training(training: dict[str, Any]) -> str:
+    optimiser = "AdamW" if training.get("weight_decay") else "Adam"
+    precision = f", {training['precision']}" if training.get("precision") else ""
+    steps, patience = training["max_steps"], training["patience"]
+    earliest_stop = max(training.get("min_steps", 0), (patience + 1) * (training.get("validate_every") or 1))
+    length = f"{steps:,} steps,"
+    if earliest_stop < steps:
+        length = f"at most {length} stopping early after {patience:,} evaluations without improvement and"
+    return (
+        f"training used {optimiser} (learning rate {training['lr']:g}, batch size {training['batch_size']}"
+        f"{precision}) for {length} keeping the weights with the lowest loss on a validation split"
+    )
+
+
+def _curriculum(training: dict[str, Any], levels: list[Condition]) -> str:
+    stages = "steps at higher SNRs"
+    if curriculum := training.get("curriculum"):
+        lowest = min(each.snr_db for each in levels if each.snr_db is not None)
+        higher = sorted({level for level in curriculum["snr_db"] if level > lowest}, reverse=True)
+        steps = min(curriculum["steps"], training["max_steps"])
+        stages = f"{steps:,} steps at each higher SNR (of {snrs(higher)})"
+    return (
+        f"training at a given SNR was preceded by {stages} on cleaner copies of the training epochs (a "
+        "curriculum), while validation and test epochs were always at the stated SNR"
+    )
 
 
 def _truth_rows(condition: Condition) -> list[Any]:
