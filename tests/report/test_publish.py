@@ -1,5 +1,7 @@
 import csv
 import io
+import shutil
+import subprocess
 
 import matplotlib as mpl
 import numpy as np
@@ -30,6 +32,26 @@ def test_a_name_is_never_a_command_in_latex():
     assert r"a\textbar{}b\_c \& \$x\$ 5\%\textbackslash{} & 0.00 \\" in lines
     assert r"=1+1 & $-$0.50 \\" in lines
     assert r"two lines & -- \\" in lines
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_latex_tables_compile_and_stay_on_the_page(tmp_path):
+    wide = pd.DataFrame(np.zeros((70, 14)), columns=[f"topography_r {n}" for n in range(14)])
+    wordy = pd.DataFrame({"SNR": range(40), "Why": "input_x_gradient correlates −0.39 with it; " * 4})
+    tables = [TABLE, Table("wide", "", wide), Table("wordy", "", wordy), Table("empty", "", FRAME[:0])]
+    preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
+    source = "\n".join([preamble, *map(to_latex, tables), r"\end{document}"])
+    (tmp_path / "paper.tex").write_text(source, encoding="utf-8")
+    done = subprocess.run(["pdflatex", "-interaction=batchmode", "paper.tex"], cwd=tmp_path, check=False)
+    assert done.returncode == 0
+    assert "Overfull" not in (tmp_path / "paper.log").read_text(encoding="latin-1")
+
+
+def test_a_long_latex_table_repeats_its_header_and_loses_no_row():
+    lines = to_latex(Table("long", "", pd.DataFrame({"Fold": range(100)}))).splitlines()
+    cells = [line.removesuffix(r" \\") for line in lines if line.endswith(r" \\")]
+    assert cells.count("Fold") == lines.count(r"\toprule") > 1
+    assert [cell for cell in cells if cell != "Fold"] == [str(n) for n in range(100)]
 
 
 def test_a_name_is_never_markup_in_markdown():

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import textwrap
 from numbers import Integral, Real
 from typing import Any
 
@@ -11,8 +12,8 @@ import pandas as pd
 
 from xaibench.report.page import Table
 
-_ROWS_ON_A_PAGE = 45
-_LONGEST_UNWRAPPED = 32
+_LINES_ON_A_PAGE = 40
+_LINE_LENGTH = 32  # characters; with room to spare in 17 em
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -71,29 +72,40 @@ def _csv_cell(value: Any) -> str:
 
 
 def to_latex(table: Table) -> str:
-    body = shown_rows(table)
-    wide = [any(len(row[i]) > _LONGEST_UNWRAPPED for row in body) for i in range(table.frame.shape[1])]
-    wrapped = f"p{{{0.5 / max(sum(wide), 1):.2f}\\linewidth}}"
-    layout = "".join(
-        "r" if numeric else wrapped if long else "l"
-        for numeric, long in zip(numeric_columns(table), wide, strict=True)
-    )
-    kind, packages = (
-        ("longtable", "booktabs,longtable") if len(body) > _ROWS_ON_A_PAGE else ("tabular", "booktabs")
-    )
-    header, *lines = (
-        " & ".join(str(cell).translate(_LATEX) for cell in row) + r" \\"
-        for row in [table.frame.columns, *body]
-    )
-    return "\n".join(
-        [
-            f"% {' '.join(table.caption.split())}",
-            f"% Needs \\usepackage{{{packages}}}",
-            f"\\begin{{{kind}}}{{{layout}}}",
-            *(r"\toprule", header, r"\midrule", *lines, r"\bottomrule"),
-            f"\\end{{{kind}}}\n",
+    """In parts that each fit a page, shrunk if wider than the line. A longtable cannot be shrunk."""
+    layout = "".join("r" if numeric else "l" for numeric in numeric_columns(table))
+    lines = [f"% {' '.join(table.caption.split())}", r"% Needs \usepackage{booktabs,graphicx}"]
+    for part in _pages(shown_rows(table)):
+        header, *body = (
+            " & ".join(_latex_cell(str(cell)) for cell in row) + r" \\"
+            for row in [table.frame.columns, *part]
+        )
+        lines += [
+            r"\noindent\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+            f"\\begin{{tabular}}{{{layout}}}",
+            *(r"\toprule", header, r"\midrule", *body, r"\bottomrule"),
+            r"\end{tabular}}\par",
         ]
-    )
+    return "\n".join(lines) + "\n"
+
+
+def _latex_cell(text: str) -> str:
+    escaped = text.translate(_LATEX)
+    is_long = len(text) > _LINE_LENGTH and " " in text
+    return rf"\parbox[t]{{17em}}{{\raggedright {escaped}\strut}}" if is_long else escaped
+
+
+def _pages(body: list[list[str]]) -> list[list[list[str]]]:
+    pages: list[list[list[str]]] = [[]]
+    filled = 0
+    for row in body:
+        height = max(len(textwrap.wrap(cell, _LINE_LENGTH)) or 1 for cell in row)
+        if pages[-1] and filled + height > _LINES_ON_A_PAGE:
+            pages.append([])
+            filled = 0
+        pages[-1].append(row)
+        filled += height
+    return pages
 
 
 def to_markdown(table: Table) -> str:
