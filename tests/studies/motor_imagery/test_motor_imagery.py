@@ -35,6 +35,8 @@ SMALL = [
     *["strategies.motor.n_subjects=2", "strategies.occipital.n_subjects=1", "strategies.none.n_subjects=0"],
     *["variation.depth=[0.9,0.9]", "variation.shift_mm=0"],
 ]
+# Chance plus three standard errors, for SMALL's 16 test trials of 7 separate windows.
+GUESSING = 0.5 + 3 * np.sqrt(0.25 / (16 * 7))
 
 
 @pytest.fixture
@@ -52,11 +54,11 @@ def cheap_ica(monkeypatch):
 def test_strategies_are_found_and_no_test_trial_shapes_a_cluster_or_weight(run_study, cheap_ica, monkeypatch):
     run = run_study(*SMALL)
     fold, weights = run.results["folds"]["0"], {path.name for path in (run.out / "weights").iterdir()}
-    assert run.status == 0 and all(subject["accuracy"] > 0.75 for subject in run.results["subjects"])
+    assert run.status == 0 and all(subject["accuracy"] > GUESSING for subject in run.results["subjects"])
     for found in fold["agreements"].values():  # two decoders of one strategy may part, but no cluster mixes
         assert np.max(found["counts"], axis=0).sum() > 0.9 * np.sum(found["counts"])
     assert set(fold["selection"]["donors"]["cluster"]) <= set(fold["selection"]["recipients"]) <= {0, 1}
-    assert all(row["cluster"] > 0.75 for row in run.results["tuned"])
+    assert all(row["cluster"] > GUESSING for row in run.results["tuned"])
     assert len(run.results["pretraining"]) == 7
 
     load = Preparation._trials
@@ -70,7 +72,7 @@ def test_strategies_are_found_and_no_test_trial_shapes_a_cluster_or_weight(run_s
     monkeypatch.setattr(Preparation, "_trials", with_other_test_trials)
     shutil.rmtree(run.out / "tasks")
     again = run_study(*SMALL)
-    assert all(subject["accuracy"] < 0.7 for subject in again.results["subjects"])
+    assert all(subject["accuracy"] < GUESSING for subject in again.results["subjects"])
     assert again.results["folds"]["0"] == fold
     # Weights are named by a digest of the samples that they saw and of the weights that they began from.
     assert {path.name for path in (run.out / "weights").iterdir()} == weights
