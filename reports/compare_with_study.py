@@ -1,9 +1,5 @@
-"""Print the tables of docs/results.md from a run's scores.
+"""Print the tables of docs/results.md from the scores beside this file."""
 
-python reports/compare_with_study.py reports/standard
-"""
-
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -20,12 +16,15 @@ STUDY = {
 }
 OURS = [("spectral", "band_mass"), ("spatial", "topography_r")]
 CELL = ["simulation", "model", "snr_db", "fold", "seed"]
+REPORTS = Path(__file__).parent
 
 
-def load(folder: Path) -> pd.DataFrame:
-    """The scores of decoders that are above chance."""
-    decoders = pd.read_csv(folder / "decoders.csv").query("above_chance")
-    return pd.read_csv(folder / "scores.csv").merge(decoders[CELL]).query("status == 'ok'")
+def load(folder: str, model: str = "generic_cnn") -> pd.DataFrame:
+    """The scores of one model's decoders that are above chance."""
+    decoders = pd.read_csv(REPORTS / folder / "decoders.csv")
+    decoders = decoders[decoders["above_chance"] & (decoders["model"] == model)]
+    scores = pd.read_csv(REPORTS / folder / "scores.csv")
+    return scores.merge(decoders[[*CELL, "accuracy"]]).query("status == 'ok'")
 
 
 def by_snr(scores: pd.DataFrame, simulation: str, metric: str) -> pd.DataFrame:
@@ -43,25 +42,90 @@ def show(table: pd.DataFrame) -> None:
     print(f"| | {' | '.join(table.columns)} |\n{'|---' * (len(table.columns) + 1)}|")
     for name, row in table.iterrows():
         cells = ("" if pd.isna(value) else f"{value:.2f}".replace("-", "−") for value in row)
-        print(f"| `{name}` | {' | '.join(cells)} |")
+        print(f"| {name} | {' | '.join(cells)} |")
     print()
 
 
-def main(folder: Path) -> None:
-    scores = load(folder)
+def as_code(table: pd.DataFrame) -> pd.DataFrame:
+    return table.rename(index=lambda name: f"`{name}`")
+
+
+def agreement(ours: pd.Series, order: str) -> float:
+    return stats.spearmanr(ours[order.split()], range(12, 0, -1))[0]
+
+
+def compare(scores: pd.DataFrame) -> None:
     tables = {key: by_snr(scores, *key) for key in [*STUDY, *OURS]}
     correlations = {}
     for key, order in STUDY.items():
-        ours = tables[key].loc[order.split()].rename(columns=lambda snr: f"{snr:g} dB".replace("-", "−"))
+        ours = tables[key].rename(columns=lambda snr: f"{snr:g} dB".replace("-", "−"))
         ours.insert(0, "All SNRs", ours.mean(axis=1))
-        correlations[key[0]] = ours.apply(lambda column: stats.spearmanr(column, range(12, 0, -1))[0])
-    show(pd.DataFrame(correlations).T)
+        correlations[key[0]] = ours.apply(agreement, order=order)
+    show(as_code(pd.DataFrame(correlations).T))
     means = pd.DataFrame({f"`{key[0]}` {key[1]}": table.mean(axis=1) for key, table in tables.items()})
-    show(means.sort_values(means.columns[0], ascending=False))
+    show(as_code(means.sort_values(means.columns[0], ascending=False)))
     checks = scores.query("simulation == 'erp' and check != 'truth' and metric in ('pearson', 'pearson_abs')")
     checks = checks.assign(column=checks["check"] + " " + checks["metric"])
-    show(checks.pivot_table("value", "method", "column").loc[STUDY["erp", "rma"].split()])
+    show(as_code(checks.pivot_table("value", "method", "column").loc[STUDY["erp", "rma"].split()]))
+
+
+def spatial_scores(scores: pd.DataFrame) -> pd.DataFrame:
+    """At −3.5 dB, the SNR at which every variant was run."""
+    metrics = ("cosine", "topography_r")
+    return pd.DataFrame({metric: by_snr(scores, "spatial", metric)[-3.5] for metric in metrics})
+
+
+def spatial_variants() -> None:
+    """Change one thing at a time, and see whether the study's `spatial` ranking comes back."""
+    runs = {
+        "`standard`": load("standard"),
+        "Sphere head": load("spatial/sphere"),
+        "Four times the training": load("spatial/longer"),
+        "`balance_cnn`": load("models", "balance_cnn"),
+        "`eegnet`": load("models", "eegnet"),
+    }
+    rows = {}
+    for name, scores in runs.items():
+        table = spatial_scores(scores)
+        decoders = scores.query("simulation == 'spatial' and snr_db == -3.5").drop_duplicates(CELL)
+        rows[name] = {
+            "Accuracy": decoders["accuracy"].mean(),
+            "ρ with the study": agreement(table["cosine"], STUDY["spatial", "cosine"]),
+            "Flat map, cosine": table["cosine"]["uniform"],
+            "GradCAM, cosine": table["cosine"]["gradcam"],
+            "GradCAM, topography_r": table["topography_r"]["gradcam"],
+            "DeepLift, topography_r": table["topography_r"]["deeplift"],
+        }
+    show(pd.DataFrame(rows).T)
+    layers = spatial_scores(load("spatial/layers"))
+    show(as_code(layers[layers.index.str.contains("layer=")]))
+
+
+def with_flat_cams(scores: pd.DataFrame) -> None:
+    """A CAM taken after the spatial convolution is the same on all channels: its cosine is `uniform`'s."""
+    cosines = by_snr(scores, "spatial", "cosine").mean(axis=1)
+    cosines[["gradcam", "gradcam_pp", "scorecam"]] = cosines["uniform"]
+    print(f"With three flat CAMs, ρ on spatial is {agreement(cosines, STUDY['spatial', 'cosine']):.2f}")
+
+
+def carry_over(standard: pd.DataFrame) -> None:
+    """Spearman's ρ between the generic CNN's scores at −3.5 dB and each other model's."""
+    methods = STUDY["erp", "rma"].split()
+    rows = {}
+    for model in ("balance_cnn", "eegnet"):
+        other = load("models", model)
+        rows[model] = {
+            f"`{key[0]}` {key[1]}": by_snr(standard, *key)[-3.5]
+            .reindex(methods)
+            .corr(by_snr(other, *key)[-3.5], method="spearman")
+            for key in [("erp", "rma"), *OURS]
+        }
+    show(as_code(pd.DataFrame(rows).T))
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    standard = load("standard")
+    compare(standard)
+    spatial_variants()
+    with_flat_cams(standard)
+    carry_over(standard)
