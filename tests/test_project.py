@@ -10,15 +10,20 @@ import pytest
 import xaibench
 
 ROOT = Path(__file__).parents[1]
-BLOCKS = ["simulation", "recordings", "models", "methods", "metrics"]
-LAYERS = dict.fromkeys(BLOCKS, 1) | {
-    "training": 2,
-    "checks": 3,
-    "runs": 4,
-    "report": 5,
-    "studies": 6,
-    "cli": 7,
-}
+ROWS = [
+    "simulation recordings cleaning models tracing metrics",
+    "jobs pages",
+    "methods training",
+    "checks",
+    "runs",
+    "verdict",
+    "report",
+    "audits",
+    "studies",
+    "api",
+    "cli",
+]
+LAYERS = {name: level for level, row in enumerate(ROWS, start=1) for name in row.split()}
 
 
 def imports_of(path):
@@ -31,12 +36,12 @@ def imports_of(path):
 
 def test_imports_point_one_way():
     for path in (ROOT / "xaibench").rglob("*.py"):
-        own = path.relative_to(ROOT / "xaibench").parts[0]
-        if own in ("__init__.py", "__main__.py"):
+        own = path.relative_to(ROOT / "xaibench").parts[0].removesuffix(".py")
+        if own in ("__init__", "__main__"):
             continue
         for library, part, *_ in ([*name, ""] for name in imports_of(path)):
             assert library != "hydra" or own == "cli", path
-            assert library != "torch" or own != "report", path
+            assert library != "torch" or own not in ("pages", "verdict", "report"), path
             if library == "xaibench" and part in LAYERS and part != own:
                 assert LAYERS[part] < LAYERS.get(own, 0) and part != "studies", f"{path} imports {part}"
 

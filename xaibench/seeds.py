@@ -16,9 +16,15 @@ def derive_seed(*parts: object) -> int:
     return int(fingerprint(*parts), 16) >> 1
 
 
+def added(default: Any) -> Any:
+    """A dataclass field that is newer than some stored keys. At its default it leaves them as they were."""
+    return dataclasses.field(default=default, metadata={"added": True})
+
+
 def _plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        pairs = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
+        return {f.name: item for f, item in pairs if not (f.metadata.get("added") and item == f.default)}
     if hasattr(value, "tolist"):
         return value.tolist()
     raise TypeError(f"{type(value).__name__} has no stable fingerprint")

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 from xaibench.config import CONFIG_ROOT, parse, read_yaml
-from xaibench.report import ReportSettings
 from xaibench.report.conditions import conditions
 from xaibench.report.rule import judge
 from xaibench.runs.results import (
@@ -19,6 +18,7 @@ from xaibench.runs.results import (
     Example,
     Results,
 )
+from xaibench.verdict.settings import ReportSettings
 
 SCENARIOS = {
     "erp": {"classes": 4, "chance": {"rma": 0.08}, "answers": {"when": "rma"}, "headline": ("rma", "rma")},

@@ -7,7 +7,6 @@ import pytest
 
 from xaibench.config import CONFIG_ROOT, parse, read_yaml
 from xaibench.errors import InputError
-from xaibench.report import ReportSettings
 from xaibench.report.advice import advise
 from xaibench.report.conditions import conditions
 from xaibench.report.protocol import methods_paragraph
@@ -15,6 +14,7 @@ from xaibench.report.questions import questions
 from xaibench.report.summary import terminal_verdict
 from xaibench.report.tables import optional_check_tables, transfer_blocks
 from xaibench.runs.results import Results
+from xaibench.verdict.settings import ReportSettings
 
 
 @pytest.fixture

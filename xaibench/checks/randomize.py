@@ -5,8 +5,8 @@ import torch
 from torch import Tensor, nn
 
 from xaibench.compute import seeded
-from xaibench.methods.logits import private_copy
 from xaibench.seeds import derive_seed
+from xaibench.tracing.logits import private_copy
 
 
 def wrong_targets(y: np.ndarray, indices: np.ndarray, n_classes: int, seed: int) -> np.ndarray:

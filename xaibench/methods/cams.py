@@ -9,10 +9,10 @@ from captum import attr
 from torch import Tensor, nn
 
 from xaibench.methods.gradients import rectifier_gates
-from xaibench.methods.layout import Layer, biased_layers, named_layer, temporal_blocks
-from xaibench.methods.rewire import Rewired, Site
-from xaibench.methods.tape import Call, Tape, record
 from xaibench.registry import method
+from xaibench.tracing.layout import Layer, biased_layers, named_layer, temporal_blocks
+from xaibench.tracing.rewire import Rewired, Site
+from xaibench.tracing.tape import Call, Tape, record
 
 
 @method("guided_gradcam")

@@ -12,11 +12,11 @@ from captum.attr._core.deep_lift import SUPPORTED_NON_LINEAR, nonlinear
 from torch import Tensor, nn
 
 from xaibench.errors import NotApplicable
-from xaibench.methods import ops
-from xaibench.methods.ops import Kind
-from xaibench.methods.rewire import Rewired, Site
-from xaibench.methods.tape import Call, record
 from xaibench.registry import method
+from xaibench.tracing import ops
+from xaibench.tracing.ops import Kind
+from xaibench.tracing.rewire import Rewired, Site
+from xaibench.tracing.tape import Call, record
 
 EPSILON = 1e-10  # Captum's: below this difference from the reference, the gradient stands in
 _ROUNDING = 1e-3  # the share of the total |relevance| by which completeness may be missed

@@ -13,15 +13,15 @@ from torch import Tensor, nn
 from xaibench.compute import chunk_workers, seeded
 from xaibench.config import require
 from xaibench.errors import InputError, NotApplicable, describe
-from xaibench.methods import ops
-from xaibench.methods.chain import as_chain
 from xaibench.methods.choice import TWELVE, Choice, choose
-from xaibench.methods.logits import prepare, private_copy
 from xaibench.methods.shared_passes import Forward, Maps, Network
 from xaibench.methods.spectrum import FromSpectrum, join_parts, to_spectrum
-from xaibench.methods.tape import Tape
 from xaibench.names import match_name
 from xaibench.seeds import derive_seed
+from xaibench.tracing import ops
+from xaibench.tracing.chain import as_chain
+from xaibench.tracing.logits import prepare, private_copy
+from xaibench.tracing.tape import Tape
 
 Outcomes = dict[str, Tensor | Exception]  # by label: the maps, or why there are none
 

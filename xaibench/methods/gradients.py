@@ -4,10 +4,10 @@ from captum import attr
 from torch import Tensor, nn
 
 from xaibench.errors import NotApplicable
-from xaibench.methods.ops import Kind
-from xaibench.methods.rewire import Rewired, Site
-from xaibench.methods.tape import Call, Tape, record
 from xaibench.registry import method
+from xaibench.tracing.ops import Kind
+from xaibench.tracing.rewire import Rewired, Site
+from xaibench.tracing.tape import Call, Tape, record
 
 
 @method("saliency", spectrum="modulus")

@@ -5,10 +5,10 @@ from captum import attr
 from captum.attr._utils.lrp_rules import EpsilonRule, IdentityRule
 from torch import Tensor, nn
 
-from xaibench.methods.ops import Kind
-from xaibench.methods.rewire import Rewired, Site
-from xaibench.methods.tape import Call, record
 from xaibench.registry import method
+from xaibench.tracing.ops import Kind
+from xaibench.tracing.rewire import Rewired, Site
+from xaibench.tracing.tape import Call, record
 
 EPSILON = 1e-9  # Captum's default
 

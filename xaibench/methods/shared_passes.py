@@ -11,11 +11,11 @@ from torch import Tensor
 from torch.nn import functional
 
 from xaibench.methods import deeplift, lrp
-from xaibench.methods.chain import Chain, Link
 from xaibench.methods.gradients import require_rectifiers
-from xaibench.methods.layout import Layer, biased_layers, temporal_blocks
-from xaibench.methods.ops import Kind
-from xaibench.methods.tape import Call, Tape
+from xaibench.tracing.chain import Chain, Link
+from xaibench.tracing.layout import Layer, biased_layers, temporal_blocks
+from xaibench.tracing.ops import Kind
+from xaibench.tracing.tape import Call, Tape
 
 _ACTIVATIONS = (Kind.RECTIFIER, Kind.ELEMENTWISE)
 

@@ -4,11 +4,11 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 
+from xaibench.pages.words import counted, listed, number, sentence, snrs, span
 from xaibench.report.conditions import mean
 from xaibench.report.questions import Question
 from xaibench.report.rule import Standing, Status, Verdict
 from xaibench.report.specificity import AFTER
-from xaibench.report.words import counted, listed, number, sentence, snrs, span
 from xaibench.runs.results import BASELINES, REFERENCES
 
 NOTHING = "No method can be recommended"

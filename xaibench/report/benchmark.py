@@ -4,22 +4,22 @@ import json
 from pathlib import Path
 
 from xaibench.files import write_text
+from xaibench.pages.page import Block, Bullets, Heading, Page, Paragraph, Section, Verbatim
+from xaibench.pages.publish import write_page
+from xaibench.pages.words import counted
 from xaibench.report import tables
 from xaibench.report.advice import advise
 from xaibench.report.conditions import Condition, conditions
 from xaibench.report.context import cost_blocks, decoder_blocks
 from xaibench.report.evidence_plot import evidence_plot
 from xaibench.report.gallery import gallery
-from xaibench.report.page import Block, Bullets, Heading, Page, Paragraph, Section, Verbatim
 from xaibench.report.protocol import methods_paragraph
-from xaibench.report.publish import write_page
 from xaibench.report.questions import Question, questions
 from xaibench.report.record import record
 from xaibench.report.rules_compared import rules_compared
-from xaibench.report.settings import ReportSettings
 from xaibench.report.summary import first_screen, terminal_verdict, what_is_missing
-from xaibench.report.words import counted
 from xaibench.runs.results import BASELINES, REFERENCES, Results
+from xaibench.verdict.settings import ReportSettings
 
 
 def write_report(results: Results, folder: Path, settings: ReportSettings) -> str:

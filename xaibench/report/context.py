@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from xaibench.pages.page import Block, Plot, Table
+from xaibench.pages.style import BLUE, GREY, PALETTE
+from xaibench.pages.words import short_labels, shortened, snr
 from xaibench.report.conditions import Condition
-from xaibench.report.page import Block, Plot, Table
-from xaibench.report.style import BLUE, GREY, PALETTE
-from xaibench.report.words import short_labels, shortened, snr
 from xaibench.runs.results import BASELINES, REFERENCES
 
 _MARKERS = "os^DvP"

@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import blended_transform_factory
 
-from xaibench.report.page import Plot
+from xaibench.pages.page import Plot
+from xaibench.pages.style import BLUE, FAINT, GREY, INK, SEQUENTIAL, VERMILLION
+from xaibench.pages.words import number, short_labels, shortened, snr, snrs
 from xaibench.report.questions import Question
 from xaibench.report.rule import Standing, Verdict
-from xaibench.report.settings import ReportSettings
-from xaibench.report.style import BLUE, FAINT, GREY, INK, SEQUENTIAL, VERMILLION
-from xaibench.report.words import number, short_labels, shortened, snr, snrs
 from xaibench.runs.results import BASELINES, REFERENCES
+from xaibench.verdict.settings import ReportSettings
 
 _WIDTH, _ROW, _TOP, _BOTTOM = 10.0, 0.175, 0.3, 0.68  # inches
 # Each verdict has a shape as well as a colour, for print.

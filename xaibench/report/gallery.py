@@ -6,11 +6,11 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 
-from xaibench.report.page import Block, Heading, Paragraph, Plot
+from xaibench.pages.page import Block, Heading, Paragraph, Plot
+from xaibench.pages.scalp import scalp_map
+from xaibench.pages.style import BLUE, DIVERGING, GREY, INK, VERMILLION
+from xaibench.pages.words import short_labels, snrs
 from xaibench.report.questions import Question
-from xaibench.report.scalp import scalp_map
-from xaibench.report.style import BLUE, DIVERGING, GREY, INK, VERMILLION
-from xaibench.report.words import short_labels, snrs
 from xaibench.runs.results import BASELINES, REFERENCES, CellId, Example, Results
 
 _WIDTH, _COLUMNS, _ROW, _FOOT = 10.0, 5, 1.15, 0.25  # inches, but for the columns

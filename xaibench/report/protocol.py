@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from xaibench.pages.words import counted, listed, snrs
 from xaibench.report.conditions import Condition
 from xaibench.report.questions import Question
-from xaibench.report.settings import ReportSettings
-from xaibench.report.words import counted, listed, snrs
 from xaibench.runs.results import BASELINES, REFERENCES, Results
+from xaibench.verdict.settings import ReportSettings
 
 _HEADS = {
     "fsaverage": "a three-layer boundary-element model of the fsaverage head",

@@ -7,9 +7,9 @@ from typing import Any
 from xaibench.config import CONFIG_ROOT, read_yaml
 from xaibench.report.conditions import Condition
 from xaibench.report.rule import Verdict, judge
-from xaibench.report.settings import ReportSettings
 from xaibench.report.study_rule import StudyVerdict, judge_as_the_study
 from xaibench.runs.results import Results
+from xaibench.verdict.settings import ReportSettings
 
 _TITLES = {"when": "When?", "rhythm": "Which rhythm?", "where": "Where?"}
 

@@ -7,8 +7,8 @@ from typing import Any
 import xaibench
 from xaibench.report.advice import Advice
 from xaibench.report.rule import Verdict
-from xaibench.report.settings import ReportSettings
 from xaibench.report.study_rule import StudyVerdict
+from xaibench.verdict.settings import ReportSettings
 
 FORMAT = 1
 

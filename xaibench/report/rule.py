@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from xaibench.pages.words import number
 from xaibench.report.conditions import Condition, mean
 from xaibench.report.sensitivity import TruthScores
-from xaibench.report.settings import ReportSettings
 from xaibench.report.specificity import Specificity, specificity
-from xaibench.report.stats import Difference, holm
-from xaibench.report.words import number
 from xaibench.runs.results import BASELINES, REFERENCES
+from xaibench.verdict.settings import ReportSettings
+from xaibench.verdict.stats import Difference, holm
 
 Status = Literal[
     "best", "passes", "unverified", "insensitive", "rejected", "unjudged",

@@ -4,13 +4,13 @@ from collections import defaultdict
 
 import pandas as pd
 
+from xaibench.pages.page import Block, Bullets, Heading, Paragraph, Table
+from xaibench.pages.words import number, snrs
 from xaibench.report.context import tags_of
-from xaibench.report.page import Block, Bullets, Heading, Paragraph, Table
 from xaibench.report.questions import Question
 from xaibench.report.rule import Verdict
-from xaibench.report.settings import ReportSettings
 from xaibench.report.study_rule import StudyVerdict
-from xaibench.report.words import number, snrs
+from xaibench.verdict.settings import ReportSettings
 
 
 def rules_compared(questions: list[Question], settings: ReportSettings) -> list[Block]:

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from xaibench.report import stats
 from xaibench.report.conditions import Condition, mean
-from xaibench.report.settings import ReportSettings
 from xaibench.runs.results import CellId
+from xaibench.verdict import stats
+from xaibench.verdict.settings import ReportSettings
 
 
 class TruthScores:

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from xaibench.pages.words import number
 from xaibench.report.conditions import Condition
-from xaibench.report.settings import ReportSettings
-from xaibench.report.words import number
+from xaibench.verdict.settings import ReportSettings
 
 # not_run: nobody has this check here. unknown: others do, and this method has no value.
 Level = Literal["passes", "sign_only", "warns", "rejects", "unknown", "not_run"]

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from xaibench.pages.words import number
 from xaibench.report.rule import Standing, Verdict
 from xaibench.report.sensitivity import TruthScores
-from xaibench.report.settings import ReportSettings, StudyThresholds
-from xaibench.report.words import number
+from xaibench.verdict.settings import ReportSettings, StudyThresholds
 
 Flaw = Literal["none", "weak", "strong", "unknown", "not_run"]
 

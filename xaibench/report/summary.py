@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 
+from xaibench.pages.page import Block, Callout, Card, Cards, Chip, Tone
+from xaibench.pages.words import counted, listed, sentence, snr
 from xaibench.report.advice import NOTHING, Advice
 from xaibench.report.conditions import Condition, cell_id
-from xaibench.report.page import Block, Callout, Card, Cards, Chip, Tone
 from xaibench.report.rule import Verdict
-from xaibench.report.settings import ReportSettings
-from xaibench.report.words import counted, listed, sentence, snr
 from xaibench.runs.results import CELL_COLUMNS, Results
+from xaibench.verdict.settings import ReportSettings
 
 
 def what_is_missing(results: Results) -> list[str]:

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xaibench.pages.page import Block, Paragraph, Table, Tone
+from xaibench.pages.words import sentence, snr, snrs, span
 from xaibench.report.advice import why_no_winner
 from xaibench.report.conditions import Condition
 from xaibench.report.context import tags_of
-from xaibench.report.page import Block, Paragraph, Table, Tone
 from xaibench.report.questions import Question
 from xaibench.report.rule import Standing, Verdict
 from xaibench.report.sensitivity import TruthScores
-from xaibench.report.settings import ReportSettings
-from xaibench.report.words import sentence, snr, snrs, span
 from xaibench.runs.results import BASELINES, REFERENCES
+from xaibench.verdict.settings import ReportSettings
 
 _LABELS: dict[str, tuple[str, Tone]] = {
     "best": ("best", "ok"),

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor, nn
 
 from xaibench.compute import Map, chunk_workers, seeded
-from xaibench.methods.chain import LARGEST_CHUNK, Chain, as_chain
-from xaibench.methods.logits import as_logits
-from xaibench.methods.tape import record
 from xaibench.seeds import derive_seed
+from xaibench.tracing.chain import LARGEST_CHUNK, Chain, as_chain
+from xaibench.tracing.logits import as_logits
+from xaibench.tracing.tape import record
 from xaibench.training.examples import Examples
 
 Loss = Callable[[Tensor, Tensor], Tensor]  # outputs and targets to the sum of their losses

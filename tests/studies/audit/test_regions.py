@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from xaibench.config import CONFIG_ROOT, parse, read_yaml
-from xaibench.report import ReportSettings
 from xaibench.studies.audit.regions import AlarmSettings, judge_region, net_relevance, region_masks
 from xaibench.studies.shared.frame import positions_of
 from xaibench.training.accuracy import Accuracy
+from xaibench.verdict.settings import ReportSettings
 
 ALARM = parse(AlarmSettings, read_yaml(CONFIG_ROOT / "experiments/audit.yaml")["alarm"], "alarm")
 REPORT = parse(ReportSettings, read_yaml(CONFIG_ROOT / "conf/report/default.yaml"), "report")

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from xaibench.cli.compose import compose
 from xaibench.cli.overrides import Request
-from xaibench.report import publish
+from xaibench.pages import publish
 from xaibench.training import accuracy
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from xaibench.cleaning import Ica
 from xaibench.errors import InputError
-from xaibench.studies.cleaning import Ica
 
 TINY = {
     "n_subjects": 1,

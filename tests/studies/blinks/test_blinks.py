@@ -3,11 +3,11 @@ import pytest
 from scipy import stats
 
 from xaibench.config import CONFIG_ROOT, parse, read_yaml
-from xaibench.report import ReportSettings
 from xaibench.studies.blinks.design import Blinks
 from xaibench.studies.blinks.findings import find
 from xaibench.studies.blinks.page import verdicts
 from xaibench.studies.shared.tasks import Result
+from xaibench.verdict.settings import ReportSettings
 
 CONDITIONS = parse(Blinks, read_yaml(CONFIG_ROOT / "experiments/blinks.yaml")["blinks"], "blinks").conditions
 REPORT = parse(ReportSettings, read_yaml(CONFIG_ROOT / "conf/report/default.yaml"), "report")

@@ -5,7 +5,7 @@ import mne
 import numpy as np
 import pytest
 
-from xaibench.studies.cleaning import Ica
+from xaibench.cleaning import Ica
 from xaibench.studies.motor_imagery.trials import Preparation
 
 QUICK = [

@@ -10,7 +10,6 @@ import numpy as np
 from xaibench.config import parse, require
 from xaibench.dataset import Dataset
 from xaibench.methods.choice import Choice
-from xaibench.report import ReportSettings
 from xaibench.runs.cell import chosen_checks, chosen_methods
 from xaibench.seeds import fingerprint
 from xaibench.studies.audit.given import Given
@@ -22,6 +21,7 @@ from xaibench.studies.shared.subjects import Recorded, simulated_cohort
 from xaibench.studies.shared.tasks import arrays_key, methods_key
 from xaibench.studies.shared.windows import Windows
 from xaibench.training.folds import Split
+from xaibench.verdict.settings import ReportSettings
 
 _FEWEST_GROUPS = 3  # with two, half of the data would train
 _FEWEST_TRIALS = 10  # of a class, as for recordings

@@ -9,10 +9,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from xaibench.dataset import Dataset
-from xaibench.report.page import Block, Page, Paragraph, Plot, Section, Table, Tone
-from xaibench.report.scalp import scalp_map
-from xaibench.report.style import GREY, PALETTE
-from xaibench.report.words import counted, short_labels, shortened
+from xaibench.pages.page import Block, Page, Paragraph, Plot, Section, Table, Tone
+from xaibench.pages.scalp import scalp_map
+from xaibench.pages.style import GREY, PALETTE
+from xaibench.pages.words import counted, short_labels, shortened
 from xaibench.studies.audit.design import Design
 from xaibench.studies.audit.examine import INPUT
 from xaibench.studies.audit.findings import Findings

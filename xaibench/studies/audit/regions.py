@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from xaibench.config import require
-from xaibench.report import ReportSettings
-from xaibench.report.stats import over_folds
 from xaibench.training.accuracy import Accuracy
+from xaibench.verdict.settings import ReportSettings
+from xaibench.verdict.stats import over_folds
 
 # Metres in MNE's head frame, on an average adult head.
 _CENTRE = np.array([0.0, 0.015, 0.04])

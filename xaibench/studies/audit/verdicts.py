@@ -1,7 +1,7 @@
 """What the audit says, plainly. Every sentence follows from the findings."""
 
-from xaibench.report.page import Callout
-from xaibench.report.words import counted, listed
+from xaibench.pages.page import Callout
+from xaibench.pages.words import counted, listed
 from xaibench.studies.audit.design import Design
 from xaibench.studies.audit.findings import Findings
 from xaibench.studies.audit.regions import WATCHED, Region

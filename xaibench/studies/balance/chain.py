@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xaibench.studies.balance.trials import Trials
-from xaibench.studies.cleaning import (
+from xaibench.cleaning import (
     Asr,
     AsrSettings,
     HInfinity,
@@ -17,6 +16,7 @@ from xaibench.studies.cleaning import (
     fit_h_infinity,
     fit_ica,
 )
+from xaibench.studies.balance.trials import Trials
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from xaibench.report.page import Block, Callout, Heading, Paragraph, Plot, Table
-from xaibench.report.words import listed
+from xaibench.pages.page import Block, Callout, Heading, Paragraph, Plot, Table
+from xaibench.pages.words import listed
 from xaibench.studies.balance.analysis import CLEANED, WITHOUT_ICA
 from xaibench.studies.balance.figures import draw_relevance
 from xaibench.studies.balance.findings import Findings, over_subjects

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from xaibench.report.scalp import scalp_map
-from xaibench.report.style import BLUE, FAINT, GREY, INK, VERMILLION
-from xaibench.report.words import shortened
+from xaibench.pages.scalp import scalp_map
+from xaibench.pages.style import BLUE, FAINT, GREY, INK, VERMILLION
+from xaibench.pages.words import shortened
 from xaibench.studies.balance.findings import Findings
 from xaibench.studies.balance.timing import between
 from xaibench.studies.shared.frame import positions_of

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import stats
 
 from xaibench.names import channel_key
-from xaibench.report.page import Block, Bullets, Callout, Page, Paragraph, Plot, Section, Table
-from xaibench.report.words import counted, listed, number
+from xaibench.pages.page import Block, Bullets, Callout, Page, Paragraph, Plot, Section, Table
+from xaibench.pages.words import counted, listed, number
 from xaibench.runs.jobs import Outcome
 from xaibench.studies.balance import figures
 from xaibench.studies.balance.analysis import CLEANED, WITHOUT_ICA

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from xaibench.cleaning import FilterSettings
 from xaibench.config import parse, require
 from xaibench.dataset import Dataset
 from xaibench.names import match_name
@@ -22,7 +23,6 @@ from xaibench.simulation.artifacts import Artifact
 from xaibench.simulation.components import shared_source_sets
 from xaibench.simulation.variation import Varying
 from xaibench.studies.balance.body import Body
-from xaibench.studies.cleaning import FilterSettings
 from xaibench.studies.shared.subjects import Cohort, Recorded, Subject, simulated_cohort
 
 CLASS_NAMES = ("standing", "perturbation")

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from xaibench.cleaning import FilterSettings
 from xaibench.config import parse, require
 from xaibench.runs.decoder import Architecture
 from xaibench.studies.balance.chain import ChainSettings
@@ -12,7 +13,6 @@ from xaibench.studies.balance.sway import SwaySettings
 from xaibench.studies.balance.timing import AlarmSettings, AverageSettings
 from xaibench.studies.balance.trials import EmgSettings, Sensors
 from xaibench.studies.balance.windows import WindowSettings
-from xaibench.studies.cleaning import FilterSettings
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from xaibench.cleaning import FilterSettings
 from xaibench.config import require
 from xaibench.names import channel_key
 from xaibench.recordings import RecordedEpochs, Recording
 from xaibench.recordings.filters import band_pass
 from xaibench.studies.balance.body import COP
 from xaibench.studies.balance.sessions import Session
-from xaibench.studies.cleaning import FilterSettings
 
 Process = Callable[[np.ndarray, float], np.ndarray]  # an unbroken stretch and its sampling rate
 

@@ -8,6 +8,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from xaibench.cleaning import FilterSettings
 from xaibench.config import parse, require
 from xaibench.dataset import Dataset
 from xaibench.runs.jobs import Launch, Outcome
@@ -17,7 +18,6 @@ from xaibench.studies.balance.settings import chosen_folds, parse_rivals
 from xaibench.studies.balance_subjects.classical import CLASSICAL, fit_classical
 from xaibench.studies.balance_subjects.epochs import EpochSettings, epochs_of
 from xaibench.studies.balance_subjects.report import publish
-from xaibench.studies.cleaning import FilterSettings
 from xaibench.studies.shared.decoders import Trainer
 from xaibench.studies.shared.frame import Frame
 from xaibench.studies.shared.splits import around

@@ -7,10 +7,10 @@ import mne
 import numpy as np
 from scipy import signal
 
+from xaibench.cleaning import FilterSettings
 from xaibench.config import require
 from xaibench.dataset import Dataset
 from xaibench.studies.balance.sessions import CLASS_NAMES, Session
-from xaibench.studies.cleaning import FilterSettings
 
 
 @dataclass(frozen=True)

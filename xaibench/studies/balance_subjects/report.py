@@ -9,9 +9,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
-from xaibench.report.page import Block, Page, Plot, Section, Table
-from xaibench.report.style import BLUE, FAINT, GREY
-from xaibench.report.words import counted, shortened
+from xaibench.pages.page import Block, Page, Plot, Section, Table
+from xaibench.pages.style import BLUE, FAINT, GREY
+from xaibench.pages.words import counted, shortened
 from xaibench.runs.jobs import Outcome
 from xaibench.studies.balance.report import PERMUTED
 from xaibench.studies.shared.frame import Frame

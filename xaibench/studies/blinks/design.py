@@ -8,7 +8,6 @@ from typing import Any, Literal
 from xaibench.config import parse, require
 from xaibench.dataset import Dataset
 from xaibench.methods.choice import Choice, choose
-from xaibench.report import ReportSettings
 from xaibench.runs.blink_templates import templates_from
 from xaibench.runs.cell import chosen_methods
 from xaibench.runs.source import Source
@@ -20,6 +19,7 @@ from xaibench.studies.shared.subjects import Cohort, MotorVariation, Recorded, s
 from xaibench.studies.shared.tasks import methods_key
 from xaibench.studies.shared.windows import Windows
 from xaibench.training.folds import Split
+from xaibench.verdict.settings import ReportSettings
 
 BASELINES = ("uniform", "input_magnitude")
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from xaibench.report import ReportSettings
-from xaibench.report.stats import Difference, holm, over_folds
 from xaibench.studies.blinks.design import BASELINES, Condition
 from xaibench.studies.shared.tasks import Result
+from xaibench.verdict.settings import ReportSettings
+from xaibench.verdict.stats import Difference, holm, over_folds
 
 FEWEST_SUBJECTS = 3
 _UNTESTED = Difference(np.nan, np.nan, np.nan, np.nan, False)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from xaibench.report.page import Block, Card, Cards, Page, Paragraph, Plot, Section, Table, Tone
-from xaibench.report.style import BLUE, FAINT, GREY, INK, VERMILLION
-from xaibench.report.words import counted, listed, number, short_labels
+from xaibench.pages.page import Block, Card, Cards, Page, Paragraph, Plot, Section, Table, Tone
+from xaibench.pages.style import BLUE, FAINT, GREY, INK, VERMILLION
+from xaibench.pages.words import counted, listed, number, short_labels
 from xaibench.studies.blinks.design import BASELINES, Design
 from xaibench.studies.blinks.findings import FEWEST_SUBJECTS, Findings
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from xaibench.report.page import Block, Bullets, Callout, Page, Paragraph, Plot, Section, Table
-from xaibench.report.style import BLUE, GREY, PALETTE, VERMILLION
-from xaibench.report.words import shortened
+from xaibench.pages.page import Block, Bullets, Callout, Page, Paragraph, Plot, Section, Table
+from xaibench.pages.style import BLUE, GREY, PALETTE, VERMILLION
+from xaibench.pages.words import shortened
 from xaibench.studies.intent.evaluation import DecoderSettings
 from xaibench.studies.intent.session import NO_BLOCK
 from xaibench.studies.shared.tasks import Result

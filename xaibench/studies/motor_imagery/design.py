@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from xaibench.cleaning import FilterSettings, IcaSettings
 from xaibench.config import parse, require
 from xaibench.memory import require_memory
 from xaibench.methods.choice import Choice
 from xaibench.names import channel_key
-from xaibench.report import ReportSettings
 from xaibench.runs.cell import chosen_methods
-from xaibench.studies.cleaning import FilterSettings, IcaSettings
 from xaibench.studies.motor_imagery.selection import PretrainingSettings
 from xaibench.studies.motor_imagery.strategies import Planting, Strategy
 from xaibench.studies.motor_imagery.trials import Preparation
@@ -22,6 +21,7 @@ from xaibench.studies.shared.decoders import Trainer, with_channels
 from xaibench.studies.shared.frame import positions_of
 from xaibench.studies.shared.subjects import Cohort, MotorVariation, Recorded, simulated_cohort
 from xaibench.studies.shared.windows import Windows
+from xaibench.verdict.settings import ReportSettings
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xaibench.report import ReportSettings
-from xaibench.report.stats import holm, over_folds
 from xaibench.seeds import derive_seed
 from xaibench.studies.motor_imagery.decoding import balanced_accuracy
 from xaibench.studies.motor_imagery.design import Design
@@ -17,6 +15,8 @@ from xaibench.studies.motor_imagery.strategies import Agreement, agreement
 from xaibench.studies.shared.clusters import Clusters, cluster_by_class
 from xaibench.studies.shared.tasks import Result
 from xaibench.training.accuracy import judge
+from xaibench.verdict.settings import ReportSettings
+from xaibench.verdict.stats import holm, over_folds
 
 FEWEST_SUBJECTS = 3  # for a paired test
 CONDITIONS = ("cluster", "random", "all", "best")

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from xaibench.report.page import Block, Bullets, Callout, Heading, Page, Paragraph, Plot, Section, Table
-from xaibench.report.style import BLUE, GREY, INK
+from xaibench.pages.page import Block, Bullets, Callout, Heading, Page, Paragraph, Plot, Section, Table
+from xaibench.pages.style import BLUE, GREY, INK
 from xaibench.studies.motor_imagery.design import Design
 from xaibench.studies.motor_imagery.findings import FEWEST_SUBJECTS, Findings
 from xaibench.studies.shared.clusters import cluster_blocks

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from xaibench.cleaning import FilterSettings, Ica, IcaSettings, check_ica, fit_ica
 from xaibench.config import require
 from xaibench.dataset import Dataset
 from xaibench.seeds import derive_seed, fingerprint
-from xaibench.studies.cleaning import FilterSettings, Ica, IcaSettings, check_ica, fit_ica
 from xaibench.studies.shared.splits import grouped_folds, groups_of
 from xaibench.studies.shared.subjects import Subject
 from xaibench.studies.shared.tasks import Result, Task

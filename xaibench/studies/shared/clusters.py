@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from sklearn.cluster import KMeans
 
 from xaibench.config import require
-from xaibench.report.page import Block, Paragraph, Plot, Table
-from xaibench.report.scalp import scalp_map
-from xaibench.report.words import shortened
+from xaibench.pages.page import Block, Paragraph, Plot, Table
+from xaibench.pages.scalp import scalp_map
+from xaibench.pages.words import shortened
 from xaibench.seeds import derive_seed
 
 

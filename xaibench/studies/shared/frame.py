@@ -11,8 +11,8 @@ import numpy as np
 
 from xaibench.config import parse
 from xaibench.files import write_json
-from xaibench.report.page import Block, Bullets, Callout, Heading, Page, Paragraph, Section, Verbatim
-from xaibench.report.publish import write_page
+from xaibench.pages.page import Block, Bullets, Callout, Heading, Page, Paragraph, Section, Verbatim
+from xaibench.pages.publish import write_page
 from xaibench.runs.jobs import Outcome
 from xaibench.runs.manifest import folder_lock
 from xaibench.runs.storage import FORMAT, library_versions

@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from xaibench.report.words import short_labels
+from xaibench.pages.words import short_labels
 
 
 def test_a_long_sweep_is_labelled_by_the_option_that_varies():

@@ -7,10 +7,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from xaibench.methods import ops
-from xaibench.methods.ops import Kind
-from xaibench.methods.rewire import bind
-from xaibench.methods.tape import Call, Tape
+from xaibench.tracing import ops
+from xaibench.tracing.ops import Kind
+from xaibench.tracing.rewire import bind
+from xaibench.tracing.tape import Call, Tape
 
 LARGEST_CHUNK = 16  # epochs; a batch of 32 still has work for two cores
 _CHUNK_VALUES = 2_000_000  # of the largest activation: more falls out of cache, less pays for Python

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xaibench.report.page import Table
+from xaibench.pages.page import Table
 
 _LINES_ON_A_PAGE = 40
 _LINE_LENGTH = 32  # characters; with room to spare in 17 em

@@ -9,9 +9,9 @@ from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
 
 from xaibench.errors import NotApplicable
-from xaibench.methods import ops
-from xaibench.methods.ops import Kind
-from xaibench.methods.tape import Call, Key, Tape, make_probe, record
+from xaibench.tracing import ops
+from xaibench.tracing.ops import Kind
+from xaibench.tracing.tape import Call, Key, Tape, make_probe, record
 
 
 class Logits(nn.Module):

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from xaibench.report.formats import markdown_text, to_csv, to_latex, to_markdown
-from xaibench.report.page import Callout, Page, Plot, Section, Table
-from xaibench.report.publish import write_page
-from xaibench.report.scalp import scalp_map
+from xaibench.pages.formats import markdown_text, to_csv, to_latex, to_markdown
+from xaibench.pages.page import Callout, Page, Plot, Section, Table
+from xaibench.pages.publish import write_page
+from xaibench.pages.scalp import scalp_map
 
 FRAME = pd.DataFrame({"Name": ["=1+1", "a|b_c & $x$ 5%\\", "two\nlines"], "r": [-0.5, -0.001, np.nan]})
 TABLE = Table("names", "Odd names", FRAME)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats as scipy_stats
 
-from xaibench.report.stats import holm, over_epochs, over_folds
+from xaibench.verdict.stats import holm, over_epochs, over_folds
 
 
 @given(st.integers(0, 10**6), st.integers(3, 12))

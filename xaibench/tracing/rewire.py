@@ -13,8 +13,8 @@ from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
 
 from xaibench.errors import NotApplicable
-from xaibench.methods import ops
-from xaibench.methods.tape import Call, Key, Tape, tensors_in, with_tensors
+from xaibench.tracing import ops
+from xaibench.tracing.tape import Call, Key, Tape, tensors_in, with_tensors
 
 
 class Site(nn.Module):

@@ -8,8 +8,8 @@ from typing import TypeVar
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from xaibench.report.settings import ReportSettings
 from xaibench.seeds import derive_seed
+from xaibench.verdict.settings import ReportSettings
 
 Key = TypeVar("Key")
 

@@ -9,9 +9,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import xaibench
-from xaibench.errors import InputError
-from xaibench.simulation import add_blinks
-from xaibench.studies.cleaning import (
+from xaibench.cleaning import (
     AsrSettings,
     FilterSettings,
     HInfinity,
@@ -22,6 +20,8 @@ from xaibench.studies.cleaning import (
     fit_h_infinity,
     fit_ica,
 )
+from xaibench.errors import InputError
+from xaibench.simulation import add_blinks
 
 PAPER = HInfinitySettings(gamma=1.1, q=1e-11)
 DISSERTATION = IcaSettings({"eye": 0.6, "muscle": 0.5, "heart": 0.7, "line_noise": 0.7}, min_brain=0.1)

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from xaibench.errors import NotApplicable
-from xaibench.methods import ops
-from xaibench.methods.ops import Kind
-from xaibench.methods.tape import Call, Tape
 from xaibench.names import match_name
+from xaibench.tracing import ops
+from xaibench.tracing.ops import Kind
+from xaibench.tracing.tape import Call, Tape
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
 
 from xaibench.errors import NotApplicable
-from xaibench.methods import ops
-from xaibench.methods.ops import Kind
+from xaibench.tracing import ops
+from xaibench.tracing.ops import Kind
 
 Key = tuple[str, int]  # an operation's name, and how many calls of that name came before it
 

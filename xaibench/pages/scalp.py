@@ -10,7 +10,7 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Circle
 from scipy.interpolate import RBFInterpolator
 
-from xaibench.report.style import DIVERGING, GREY, INK
+from xaibench.pages.style import DIVERGING, GREY, INK
 
 _HEAD_CENTRE = np.array([0.0, 0.015, 0.04])  # metres, in MNE's head frame
 _FEWEST_TO_INTERPOLATE = 8

@@ -4,11 +4,11 @@ A step that learns from data is fitted on training trials, and the fitted object
 itself, so that held-out trials shape nothing but their own result.
 """
 
-from xaibench.studies.cleaning.asr import Asr, AsrSettings, fit_asr
-from xaibench.studies.cleaning.extra import require_extra
-from xaibench.studies.cleaning.filters import FilterSettings
-from xaibench.studies.cleaning.h_infinity import HInfinity, HInfinitySettings, fit_h_infinity
-from xaibench.studies.cleaning.ica import Ica, IcaSettings, check_ica, fit_ica
+from xaibench.cleaning.asr import Asr, AsrSettings, fit_asr
+from xaibench.cleaning.extra import require_extra
+from xaibench.cleaning.filters import FilterSettings
+from xaibench.cleaning.h_infinity import HInfinity, HInfinitySettings, fit_h_infinity
+from xaibench.cleaning.ica import Ica, IcaSettings, check_ica, fit_ica
 
 __all__ = [
     "Asr",

@@ -10,9 +10,9 @@ from markupsafe import Markup
 
 import xaibench
 from xaibench.files import atomic, read_json, safe_name, write_json
-from xaibench.report import formats
-from xaibench.report.formats import markdown_text as plain
-from xaibench.report.page import (
+from xaibench.pages import formats
+from xaibench.pages.formats import markdown_text as plain
+from xaibench.pages.page import (
     Block,
     Bullets,
     Callout,
@@ -25,13 +25,13 @@ from xaibench.report.page import (
     Tags,
     Verbatim,
 )
-from xaibench.report.style import render
+from xaibench.pages.style import render
 
 # Lists what the last report wrote, so that the next removes those files and never a user's own.
 _MANIFEST = ".report-files.json"
 _OURS = re.compile(r"(figures|tables)/[\w.+-]+\.(png|pdf|csv|tex)")
 _TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("xaibench.report"),
+    loader=jinja2.PackageLoader("xaibench.pages"),
     autoescape=True,
     trim_blocks=True,
     lstrip_blocks=True,

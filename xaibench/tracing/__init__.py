@@ -1,0 +1,1 @@
+"""Recording a model's operations, and replaying them. It knows no method."""
