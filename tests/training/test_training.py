@@ -13,7 +13,7 @@ from torch import nn
 import xaibench
 from xaibench.compute import chunk_workers
 from xaibench.config import CONFIG_ROOT, parse, read_yaml
-from xaibench.training.accuracy import judge
+from xaibench.training.accuracy import measure_accuracy
 from xaibench.training.examples import Examples
 from xaibench.training.fit import fit
 from xaibench.training.folds import POOLS_PER_FOLD, split_fold
@@ -145,20 +145,20 @@ def test_inputs_are_scaled_by_one_number():
 
 def test_balanced_epochs_get_the_exact_binomial_test():
     y = np.arange(60) % 3
-    result = judge(y, np.where(np.arange(60) < 31, y, (y + 1) % 3), alpha=0.01)
+    result = measure_accuracy(y, np.where(np.arange(60) < 31, y, (y + 1) % 3), alpha=0.01)
     assert result.p_value == pytest.approx(stats.binomtest(31, 60, 1 / 3, "greater").pvalue)
     assert result.above_chance and result.chance == pytest.approx(1 / 3)
 
 
 def test_always_answering_the_common_class_is_chance():
     y = (np.arange(100) < 16).astype(int)
-    result = judge(y, np.zeros(100, int), alpha=0.01)
+    result = measure_accuracy(y, np.zeros(100, int), alpha=0.01)
     assert result.accuracy == balanced_accuracy_score(y, np.zeros(100, int)) == 0.5
     assert not result.above_chance
 
 
 def test_windows_of_one_trial_count_once():
     y, predicted = np.repeat([0, 1] * 4, 50), np.repeat([0, 1, 0, 1, 0, 1, 1, 0], 50)
-    assert judge(y, predicted, 0.01).above_chance
-    by_trial = judge(y, predicted, 0.01, trial=np.repeat(np.arange(8), 50))
+    assert measure_accuracy(y, predicted, 0.01).above_chance
+    by_trial = measure_accuracy(y, predicted, 0.01, trial=np.repeat(np.arange(8), 50))
     assert by_trial.p_value == pytest.approx(stats.fisher_exact([[3, 1], [1, 3]], "greater")[1], abs=0.02)

@@ -17,7 +17,9 @@ class Accuracy:
     n_test: int  # independent units: epochs, or trials
 
 
-def judge(y: np.ndarray, predicted: np.ndarray, alpha: float, trial: np.ndarray | None = None) -> Accuracy:
+def measure_accuracy(
+    y: np.ndarray, predicted: np.ndarray, alpha: float, trial: np.ndarray | None = None
+) -> Accuracy:
     """An exact binomial test for independent, balanced epochs; otherwise whole trials' labels are permuted.
 
     Windows with the same `trial` and label are one unit, since they are not independent.
@@ -44,3 +46,6 @@ def _permutation_p(labels: np.ndarray, votes: np.ndarray, sizes: np.ndarray, obs
         recalls = np.bincount(shuffled, votes[rows, shuffled]) / np.bincount(shuffled, sizes)
         n_as_good += bool(recalls.mean() >= observed - 1e-12)
     return (n_as_good + 1) / (_PERMUTATIONS + 1)
+
+
+judge = measure_accuracy
