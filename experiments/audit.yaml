@@ -1,5 +1,5 @@
 description: Train a decoder on your recordings and show what it relies on
-study: xaibench.studies.audit
+study: xaibench.audits
 
 data: null
 events: null        # [T1, T2], or {left: T1, right: T2}; null: all

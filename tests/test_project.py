@@ -15,11 +15,13 @@ ROWS = [
     "jobs pages",
     "methods training",
     "checks",
+    "decoding",
     "runs",
     "verdict",
     "report",
     "audits",
     "studies",
+    "planning",
     "api",
     "cli",
 ]
@@ -40,7 +42,7 @@ def test_imports_point_one_way():
         if own in ("__init__", "__main__"):
             continue
         for library, part, *_ in ([*name, ""] for name in imports_of(path)):
-            assert library != "hydra" or own == "cli", path
+            assert library != "hydra" or own in ("jobs", "cli"), path
             assert library != "torch" or own not in ("pages", "verdict", "report"), path
             if library == "xaibench" and part in LAYERS and part != own:
                 assert LAYERS[part] < LAYERS.get(own, 0) and part != "studies", f"{path} imports {part}"

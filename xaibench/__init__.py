@@ -1,14 +1,16 @@
 """Find out which attribution method to trust on EEG."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 from xaibench.errors import InputError, NotApplicable
+from xaibench.moved import MovedModules
 from xaibench.registry import method, metric, model
 
 if TYPE_CHECKING:
     from xaibench import metrics
-    from xaibench.cli.api import benchmark, simulate
+    from xaibench.api import benchmark, simulate
     from xaibench.dataset import Dataset
     from xaibench.methods.explainer import explain
     from xaibench.models.build import build_model
@@ -31,11 +33,13 @@ __all__ = [
 # Imported on first use, so that `xaibench --help` does not wait for torch.
 _HOMES = {
     "Dataset": "dataset",
-    "benchmark": "cli.api",
+    "benchmark": "api",
     "build_model": "models.build",
     "explain": "methods.explainer",
-    "simulate": "cli.api",
+    "simulate": "api",
 }
+
+sys.meta_path.append(MovedModules())
 
 
 def __getattr__(name: str) -> Any:

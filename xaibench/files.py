@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from filelock import FileLock
 
 from xaibench.errors import InputError
 
@@ -64,6 +65,12 @@ def atomic(path: Path) -> Iterator[Path]:
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def folder_lock(out: Path, name: str = "run") -> FileLock:
+    """Held while `name` is computed; by default, while the files that speak of the whole run are written."""
+    (out / ".locks").mkdir(parents=True, exist_ok=True)
+    return FileLock(out / ".locks" / name)
 
 
 def write_text(path: Path, text: str) -> None:

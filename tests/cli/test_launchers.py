@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import xaibench
-from xaibench.cli.launching import Launcher, _share_cores
+from xaibench.jobs.launching import Launcher, _share_cores
 
 ROOT = Path(__file__).parents[2]
 GRID = ["fold=0,1", f"plugins=[{ROOT / 'examples/my_method.py'}]", "methods=[deeplift,my_method]"]

@@ -10,10 +10,10 @@ import pytest
 from torch import nn
 
 import xaibench
-from xaibench.cli.compose import compose
 from xaibench.cli.overrides import parse_overrides
 from xaibench.files import read_arrays
 from xaibench.methods.choice import TWELVE
+from xaibench.planning.compose import compose
 from xaibench.registry import REGISTRIES
 from xaibench.simulation import Simulator
 

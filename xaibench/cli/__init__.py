@@ -1,4 +1,4 @@
-"""Hydra and the terminal."""
+"""The terminal: it parses and prints."""
 
 from xaibench.cli.commands import main
 

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from xaibench import catalog
-from xaibench.cli import config_files
 from xaibench.config import read_yaml
 from xaibench.errors import InputError, describe
 from xaibench.files import read_text
 from xaibench.names import match_name
+from xaibench.planning import config_files
 from xaibench.registry import REGISTRIES
 
 _KINDS = ("methods", "models", "metrics", "simulations", "experiments")

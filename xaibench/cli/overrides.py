@@ -1,7 +1,6 @@
 """What the user asked for, from Hydra's override grammar."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -9,26 +8,15 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob, QuotedString
 from hydra.errors import HydraException
 
-from xaibench.cli import config_files
 from xaibench.config import require
 from xaibench.errors import InputError
+from xaibench.planning import config_files
+from xaibench.planning.compose import Request, Sweep
 
 # Taken as typed where the grammar would refuse them: a path may hold any character.
 _PATHS = {"data", "background", "blink_templates", "plugins", "experiment", "simulation", "weights"}
 _PATHS |= {"head.path", "recording.montage"}
 _LISTS = {"methods", "checks", "metrics", "plugins", "data", "background", "events"}  # a,b means [a,b]
-
-
-class Sweep(list[Any]):
-    """Values to be taken in turn, as in `key=1,2`, rather than one list."""
-
-
-@dataclass
-class Request:
-    settings: dict[str, Any]  # by dotted key
-    hydra: list[str] = field(default_factory=list)  # overrides of Hydra's own config: the launcher
-    folders: list[Path] = field(default_factory=lambda: [Path()])
-    command: str = ""
 
 
 def parse_overrides(operands: Sequence[str], folders: list[Path], command: str = "") -> Request:

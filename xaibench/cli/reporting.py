@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
-from xaibench.cli.compose import compose
 from xaibench.cli.overrides import parse_overrides
 from xaibench.config import parse, require
+from xaibench.files import folder_lock
+from xaibench.planning.compose import compose
 from xaibench.report import ReportSettings, write_report
 from xaibench.runs import load_results
-from xaibench.runs.manifest import Manifest, folder_lock
+from xaibench.runs.manifest import Manifest
 from xaibench.runs.tables import write_tables
 
 

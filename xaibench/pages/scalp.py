@@ -1,6 +1,7 @@
 """Scalp maps for any cap, down to a few channels and channels with no position."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -79,3 +80,8 @@ def _interpolate(points: np.ndarray, values: np.ndarray) -> np.ndarray:
     # The linear kernel does not overshoot between channels; smoothing allows two at one place.
     field = RBFInterpolator(points, values, kernel="linear", smoothing=1e-6)(grid)
     return field.reshape(_PIXELS, _PIXELS).clip(values.min(), values.max())
+
+
+def positions_of(info: Any) -> np.ndarray:
+    """(channels, 3) from an `mne.Info`, as `scalp_map` takes them."""
+    return np.array([channel["loc"][:3] for channel in info["chs"]])

@@ -5,27 +5,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from xaibench.checks import CHECKS
 from xaibench.compute import find_device
 from xaibench.config import parse, require
+from xaibench.decoding.architecture import Architecture
+from xaibench.decoding.choices import chosen_checks, chosen_methods
+from xaibench.decoding.source import Source
 from xaibench.errors import InputError
 from xaibench.files import safe_name
+from xaibench.jobs.keys import SCORING_REVISION, TRAINING_REVISION
 from xaibench.memory import require_memory
-from xaibench.methods.choice import TWELVE, Choice, choose
-from xaibench.names import match_name
+from xaibench.methods.choice import Choice, choose
 from xaibench.plugins import code_digest, entries_from
-from xaibench.registry import METHODS, METRICS, Entry
-from xaibench.runs.decoder import Architecture
+from xaibench.registry import METRICS, Entry
 from xaibench.runs.results import BASELINES, REFERENCES, CellId
-from xaibench.runs.source import Source
 from xaibench.seeds import fingerprint
 from xaibench.simulation.simulator import Simulator, checked_snr
 from xaibench.training.folds import POOLS_PER_FOLD, require_enough
 from xaibench.training.settings import TrainingSettings
-
-# Raise the one that a correction affects, so that results stored before it are computed again.
-TRAINING_REVISION = 1  # the simulator, the built-in models, training
-SCORING_REVISION = 1  # methods, checks, metrics
 
 _INDEX_BYTES = 64  # an epoch's share of the splits and their shuffles
 
@@ -137,31 +133,6 @@ def plan_cells(config: Mapping[str, Any], snrs: list[Any], folds: list[Any], see
     ids = (first.id._replace(snr_db=a, fold=b, seed=c) for a in snrs for b in folds for c in seeds)
     places = {id: {"snr_db": id.snr_db, "fold": id.fold, "seed": id.seed} for id in ids}
     return [dataclasses.replace(first, id=id, config=record | place) for id, place in places.items()]
-
-
-def chosen_methods(config: Mapping[str, Any]) -> list[Choice]:
-    """`methods`, each at every setting that `options` gives it."""
-    methods = config["methods"]
-    if methods is None:
-        methods = [*TWELVE, *(entry.name for entry in entries_from(METHODS, config["plugins"]))]
-    choices = choose(methods if isinstance(methods, list | Mapping) else [methods])
-    require(choices, "methods is empty. Name at least one, as in methods=[deeplift].")
-    for given, settings in parse(dict[str, Any], config["options"], "options").items():
-        name = METHODS.get(given).name
-        require(any(c.method == name for c in choices), f"options.{name} is set. Add {name} to methods.")
-        rows = [parse(dict[str, Any], row, f"options.{name}") for row in parse(tuple[Any, ...], settings, "")]
-        choices = choose(
-            {"name": choice.method} | row | choice.options
-            for choice in choices
-            for row in (rows if choice.method == name else [{}])
-        )
-    return choices
-
-
-def chosen_checks(config: Mapping[str, Any]) -> tuple[str, ...]:
-    named = {match_name(name, CHECKS, "check") for name in parse(tuple[str, ...], config["checks"], "checks")}
-    require(named, f"checks is empty. Name at least one of {', '.join(CHECKS)}.")
-    return tuple(check for check in CHECKS if check in named)
 
 
 def _chosen_metrics(config: Mapping[str, Any], source: Source) -> list[Entry]:

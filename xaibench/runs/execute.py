@@ -14,14 +14,15 @@ from xaibench.checks.scores import concatenate
 from xaibench.dataset import Dataset
 from xaibench.errors import describe
 from xaibench.files import read_arrays, write_arrays
+from xaibench.jobs.job import progress
 from xaibench.methods.choice import Choice
 from xaibench.methods.explainer import Outcomes
 from xaibench.registry import METRICS
 from xaibench.runs.cell import Cell
-from xaibench.runs.jobs import progress
-from xaibench.runs.storage import FORMAT, CellFolder, StoredMethod, library_versions
+from xaibench.runs.storage import FORMAT, CellFolder, StoredMethod
 from xaibench.runs.train import Trainer
 from xaibench.seeds import derive_seed
+from xaibench.stamps import library_versions
 from xaibench.training.folds import split_fold
 
 _BATCH = 32  # epochs whose maps are in memory at once

@@ -5,11 +5,10 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
-
 from xaibench.files import read_json, write_json
 from xaibench.runs.results import CellId
-from xaibench.runs.storage import FORMAT, require_readable
+from xaibench.runs.storage import FORMAT
+from xaibench.stamps import require_readable
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class Manifest:
         content = read_json(out / "run.json")
         if not isinstance(content, dict):
             return None
-        require_readable(content, out)
+        require_readable(content, out, FORMAT)
         try:
             cells = [
                 CellRecord(
@@ -55,12 +54,6 @@ class Manifest:
 
     def write(self, out: Path) -> None:
         write_json(out / "run.json", {"format": FORMAT, **asdict(self)})
-
-
-def folder_lock(out: Path) -> FileLock:
-    """Held while the files that speak of the whole run are rewritten."""
-    (out / ".locks").mkdir(parents=True, exist_ok=True)
-    return FileLock(out / ".locks" / "run")
 
 
 def merge(old: Iterable[CellRecord], new: Iterable[CellRecord]) -> tuple[list[CellRecord], list[str]]:

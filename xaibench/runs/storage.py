@@ -2,19 +2,15 @@
 
 import json
 from dataclasses import dataclass
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import xaibench
-from xaibench.config import require
 from xaibench.files import read_arrays, read_json, write_arrays, write_json
+from xaibench.stamps import require_readable
 
 FORMAT = 1
-
-_LIBRARIES = ("torch", "captum", "grad-cam", "mne", "numpy", "scipy", "scikit-image", "hydra-core")
 
 
 @dataclass(frozen=True)
@@ -45,7 +41,7 @@ class CellFolder:
     def read(self, name: str) -> dict[str, Any] | None:
         """config, decoder or failure; None if it is absent or damaged."""
         content = read_json(self.path / f"{name}.json")
-        return require_readable(content, self.path) if isinstance(content, dict) else None
+        return require_readable(content, self.path, FORMAT) if isinstance(content, dict) else None
 
     def write(self, name: str, content: dict[str, Any]) -> None:
         write_json(
@@ -59,7 +55,7 @@ class CellFolder:
         if (stored := read_arrays(self.path / "scores" / file_name)) is None:
             return None
         arrays, facts = stored
-        require_readable(facts, self.path)
+        require_readable(facts, self.path, FORMAT)
         parts = np.split(arrays["values"], np.cumsum(facts["lengths"])[:-1])
         values = {
             (row["check"], row["metric"]): part for row, part in zip(facts["rows"], parts, strict=False)
@@ -80,16 +76,3 @@ class CellFolder:
             "example_file": method.example_file,
         }
         write_arrays(self.path / "scores" / file_name, arrays, facts)
-
-
-def require_readable(content: dict[str, Any], where: Path) -> dict[str, Any]:
-    stamp = content.get("format", FORMAT)
-    require(
-        isinstance(stamp, int) and stamp <= FORMAT,
-        f"{where} has format {stamp}, and this xaibench reads up to {FORMAT}. Upgrade xaibench.",
-    )
-    return content
-
-
-def library_versions() -> dict[str, str]:
-    return {"xaibench": xaibench.__version__} | {name: metadata.version(name) for name in _LIBRARIES}

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from xaibench.files import folder_lock
+from xaibench.jobs.job import Job
 from xaibench.runs.cell import Cell
 from xaibench.runs.execute import is_finished, run_cell
-from xaibench.runs.jobs import Job
 from xaibench.runs.loading import describe_cell
-from xaibench.runs.manifest import CellRecord, Manifest, MethodRecord, folder_lock, merge
+from xaibench.runs.manifest import CellRecord, Manifest, MethodRecord, merge
 
 
 def record_of(cell: Cell) -> CellRecord:

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from torch import nn
 
+from xaibench.jobs.job import progress
 from xaibench.runs.cell import Cell
-from xaibench.runs.jobs import progress
 from xaibench.seeds import derive_seed
 from xaibench.simulation import Simulator
-from xaibench.training.accuracy import judge
+from xaibench.training.accuracy import measure_accuracy
 from xaibench.training.examples import Examples
 from xaibench.training.fit import fit
 from xaibench.training.folds import Split
@@ -92,7 +92,9 @@ class Trainer:
             )
         test = self._examples(self.split.test, snr_db, False, train.scale)
         return {
-            **dataclasses.asdict(judge(test.y, predict(model, test).argmax(axis=1), settings.alpha)),
+            **dataclasses.asdict(
+                measure_accuracy(test.y, predict(model, test).argmax(axis=1), settings.alpha)
+            ),
             **dataclasses.asdict(result),
             "scale": train.scale,
             "curriculum": bool(easier),

@@ -1,1 +1,1 @@
-"""The audit and the applied studies. Each has `run(config, launch)`, which the command line calls."""
+"""The applied studies. Each has `run(config, launch)`, which an experiment names in its `study` key."""

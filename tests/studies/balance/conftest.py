@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from xaibench.cli.compose import compose
-from xaibench.cli.overrides import Request
 from xaibench.pages import publish
+from xaibench.planning.compose import Request, compose
 from xaibench.training import accuracy
 
 

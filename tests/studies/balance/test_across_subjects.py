@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from xaibench.decoding.decoders import Trainer
 from xaibench.errors import InputError
 from xaibench.studies import balance_subjects
-from xaibench.studies.shared.decoders import Trainer
 
 TINY = {"rivals": [], "n_features": 20, "training": {"max_steps": 25, "lr": 0.02, "batch_size": 16}}
 

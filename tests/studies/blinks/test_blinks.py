@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 
 from xaibench.config import CONFIG_ROOT, parse, read_yaml
+from xaibench.jobs.tasks import Output
 from xaibench.studies.blinks.design import Blinks
 from xaibench.studies.blinks.findings import find
 from xaibench.studies.blinks.page import verdicts
-from xaibench.studies.shared.tasks import Result
 from xaibench.verdict.settings import ReportSettings
 
 CONDITIONS = parse(Blinks, read_yaml(CONFIG_ROOT / "experiments/blinks.yaml")["blinks"], "blinks").conditions
@@ -46,7 +46,7 @@ def made_up(n_subjects, gain=0.0, seed=0):
                 "removed": {"accuracy": accuracy - gain * is_shortcut + rng.normal(0, 0.01)},
                 "shares": {name: ok | {"share": v + rng.normal(0, 0.01)} for name, v in shares.items()},
             }
-            results[f"S{subject}", condition.name] = Result({}, facts)
+            results[f"S{subject}", condition.name] = Output({}, facts)
     return results
 
 

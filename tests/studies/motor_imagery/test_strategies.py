@@ -11,12 +11,12 @@ from sklearn.metrics import adjusted_rand_score
 
 from xaibench.config import CONFIG_ROOT, parse, read_yaml
 from xaibench.dataset import Dataset
+from xaibench.decoding.clusters import Clusters
+from xaibench.decoding.subjects import MotorVariation
 from xaibench.studies.motor_imagery.findings import paired
 from xaibench.studies.motor_imagery.selection import PretrainingSettings, select
 from xaibench.studies.motor_imagery.strategies import Planting, Strategy, agreement
 from xaibench.studies.motor_imagery.trials import against_baseline
-from xaibench.studies.shared.clusters import Clusters
-from xaibench.studies.shared.subjects import MotorVariation
 from xaibench.verdict.settings import ReportSettings
 
 PLANTED = ["motor"] * 3 + ["occipital"] * 3

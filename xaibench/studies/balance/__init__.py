@@ -6,9 +6,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from xaibench.config import parse, require
+from xaibench.decoding.choices import chosen_methods, methods_key
+from xaibench.decoding.clusters import ClusterSettings
+from xaibench.decoding.decoders import Trainer
+from xaibench.jobs.job import Launch
+from xaibench.jobs.tasks import Task, run_tasks
 from xaibench.names import channel_key, match_channel
-from xaibench.runs.cell import chosen_methods
-from xaibench.runs.jobs import Launch, Outcome
+from xaibench.pages.frame import Ending, Frame
 from xaibench.studies.balance.analysis import Analysis
 from xaibench.studies.balance.body import Body
 from xaibench.studies.balance.findings import Findings
@@ -16,15 +20,11 @@ from xaibench.studies.balance.report import publish
 from xaibench.studies.balance.sessions import session_cohort
 from xaibench.studies.balance.settings import Settings, chosen_folds, parse_rivals, parse_settings
 from xaibench.studies.balance.trials import Cutting, Trials
-from xaibench.studies.shared.clusters import ClusterSettings
-from xaibench.studies.shared.decoders import Trainer
-from xaibench.studies.shared.frame import Frame
-from xaibench.studies.shared.tasks import Task, methods_key, run_tasks
 
 __all__ = ["run"]
 
 
-def run(config: Mapping[str, Any], launch: Launch) -> Outcome:
+def run(config: Mapping[str, Any], launch: Launch) -> Ending:
     settings, frame, trainer = parse_settings(config), Frame.from_config(config), Trainer.from_config(config)
     analysis = Analysis(settings, trainer, parse_rivals(config), tuple(chosen_methods(config)))
     clusters = parse(ClusterSettings, config["clusters"], "clusters")
@@ -68,7 +68,7 @@ def run(config: Mapping[str, Any], launch: Launch) -> Outcome:
     }
     results, failures = run_tasks(tasks, launch)
     if not results:
-        return Outcome("No split of any subject finished, so there is no report.", None, tuple(failures))
+        return Ending("No split of any subject finished, so there is no report.", None, tuple(failures))
     subjects, methods = [each.name for each in cohort.subjects], [each.label for each in analysis.methods]
     findings = Findings(results, subjects, trials.info, settings, methods, regions)
     return publish(frame, findings, clusters, cohort.is_simulated, notes, failures)

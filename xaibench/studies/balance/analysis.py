@@ -9,10 +9,14 @@ from scipy.special import expit
 from sklearn.metrics import f1_score
 
 from xaibench.dataset import Dataset
+from xaibench.decoding.architecture import Architecture
+from xaibench.decoding.decoders import Decoder, Trainer, with_channels
+from xaibench.decoding.splits import holdout
+from xaibench.decoding.subjects import Subject
+from xaibench.jobs.tasks import Output
 from xaibench.methods.choice import Choice
 from xaibench.names import channel_key
 from xaibench.recordings.filters import check_band
-from xaibench.runs.decoder import Architecture
 from xaibench.seeds import derive_seed
 from xaibench.studies.balance.chain import Chain, fit_chain
 from xaibench.studies.balance.connectivity import phase_difference_derivative
@@ -21,10 +25,6 @@ from xaibench.studies.balance.sway import binned, decode_sway, sway_scores
 from xaibench.studies.balance.timing import alarm_threshold, between, first_alarms, from_baseline
 from xaibench.studies.balance.trials import Trials
 from xaibench.studies.balance.windows import labelled_windows, slide, split_windows, with_permuted_labels
-from xaibench.studies.shared.decoders import Decoder, Trainer, with_channels
-from xaibench.studies.shared.splits import holdout
-from xaibench.studies.shared.subjects import Subject
-from xaibench.studies.shared.tasks import Result
 from xaibench.training.folds import Split
 
 CLEANED, WITHOUT_ICA, CAUSAL = "cleaned", "without ICA", "causal"
@@ -39,7 +39,7 @@ class Analysis:
     rivals: tuple[Architecture, ...]
     methods: tuple[Choice, ...]
 
-    def __call__(self, subject: Subject, fold: int, with_averages: bool) -> Result:
+    def __call__(self, subject: Subject, fold: int, with_averages: bool) -> Output:
         trials, seed = subject.load(), derive_seed(self.settings.seed, subject.name, fold)
         assert isinstance(trials, Trials)
         work = _Work(self, trials, self.split(trials, subject, fold), seed)
@@ -55,7 +55,7 @@ class Analysis:
             work.decode_sway(causal)
         if with_averages:
             work.average(cleaned)
-        return Result(work.arrays, work.facts)
+        return Output(work.arrays, work.facts)
 
     def split(self, trials: Dataset, subject: Subject, fold: int) -> Split:
         shares, seed = self.settings.shares, derive_seed(self.settings.seed, subject.name, fold)

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from xaibench.decoding.clusters import ClusterSettings, cluster_blocks, cluster_by_class
 from xaibench.pages.page import Block, Callout, Heading, Paragraph, Plot, Table
+from xaibench.pages.scalp import positions_of
 from xaibench.pages.words import listed
 from xaibench.studies.balance.analysis import CLEANED, WITHOUT_ICA
 from xaibench.studies.balance.figures import draw_relevance
 from xaibench.studies.balance.findings import Findings, over_subjects
 from xaibench.studies.balance.sessions import CLASS_NAMES
-from xaibench.studies.shared.clusters import ClusterSettings, cluster_blocks, cluster_by_class
-from xaibench.studies.shared.frame import positions_of
 
 Part = tuple[list[str], list[Block]]  # sentences for the summary, and a section's blocks
 

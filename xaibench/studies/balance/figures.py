@@ -3,12 +3,11 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from xaibench.pages.scalp import scalp_map
+from xaibench.pages.scalp import positions_of, scalp_map
 from xaibench.pages.style import BLUE, FAINT, GREY, INK, VERMILLION
 from xaibench.pages.words import shortened
 from xaibench.studies.balance.findings import Findings
 from xaibench.studies.balance.timing import between
-from xaibench.studies.shared.frame import positions_of
 
 _TIME = "ms from the perturbation"
 _MOST_TRIALS = 9

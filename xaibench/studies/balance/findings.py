@@ -7,11 +7,11 @@ import mne
 import numpy as np
 import pandas as pd
 
+from xaibench.jobs.tasks import Output
 from xaibench.names import channel_key
 from xaibench.studies.balance.analysis import CLEANED, WITHOUT_ICA
 from xaibench.studies.balance.settings import Settings
 from xaibench.studies.balance.timing import half_rise_time, peak_time
-from xaibench.studies.shared.tasks import Result
 
 PLANTED = "planted artifact"
 ALARM = "Decoder's alarm (causal)"
@@ -19,7 +19,7 @@ ALARM = "Decoder's alarm (causal)"
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    results: Mapping[tuple[int, int], Result]  # by subject's number and fold
+    results: Mapping[tuple[int, int], Output]  # by subject's number and fold
     subjects: Sequence[str]
     info: mne.Info
     settings: Settings
@@ -30,7 +30,7 @@ class Findings:
     def conditions(self) -> list[str]:
         return [WITHOUT_ICA, CLEANED] if self.settings.cleaning.ica else [CLEANED]
 
-    def each(self) -> Iterator[tuple[dict[str, object], Result]]:
+    def each(self) -> Iterator[tuple[dict[str, object], Output]]:
         for (number, fold), result in self.results.items():
             yield {"subject": self.subjects[number], "fold": fold}, result
 

@@ -8,17 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from xaibench.decoding.clusters import ClusterSettings
 from xaibench.names import channel_key
+from xaibench.pages.frame import Ending, Frame
 from xaibench.pages.page import Block, Bullets, Callout, Page, Paragraph, Plot, Section, Table
 from xaibench.pages.words import counted, listed, number
-from xaibench.runs.jobs import Outcome
 from xaibench.studies.balance import figures
 from xaibench.studies.balance.analysis import CLEANED, WITHOUT_ICA
 from xaibench.studies.balance.explanations import Part, cluster_part, relevance_part
 from xaibench.studies.balance.findings import ALARM, Findings, over_subjects
 from xaibench.studies.balance.timing import PEAK_SDS
-from xaibench.studies.shared.clusters import ClusterSettings
-from xaibench.studies.shared.frame import Frame
 
 PERMUTED = Callout("warning", "The labels were permuted.", "Every decoder should be at chance.")
 
@@ -30,7 +29,7 @@ def publish(
     is_simulated: bool,
     notes: Sequence[str],
     failures: Sequence[str],
-) -> Outcome:
+) -> Ending:
     parts = {
         "Detection": _detection(findings),
         "Detection over time": _timing(findings),

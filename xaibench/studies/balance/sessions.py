@@ -13,17 +13,17 @@ import numpy as np
 from xaibench.cleaning import FilterSettings
 from xaibench.config import parse, require
 from xaibench.dataset import Dataset
+from xaibench.decoding.source import Source
+from xaibench.decoding.subjects import Cohort, Recorded, Subject, simulated_cohort
 from xaibench.names import match_name
 from xaibench.recordings import Event, RecordedEpochs, Recording, Recordings, cut_epochs
 from xaibench.recordings.events import choose_classes
-from xaibench.runs.source import Source
 from xaibench.seeds import derive_seed, fingerprint
 from xaibench.simulation import Simulator
 from xaibench.simulation.artifacts import Artifact
 from xaibench.simulation.components import shared_source_sets
 from xaibench.simulation.variation import Varying
 from xaibench.studies.balance.body import Body
-from xaibench.studies.shared.subjects import Cohort, Recorded, Subject, simulated_cohort
 
 CLASS_NAMES = ("standing", "perturbation")
 FEWEST_TRIALS = 10

@@ -6,7 +6,7 @@ from typing import Any
 
 from xaibench.cleaning import FilterSettings
 from xaibench.config import parse, require
-from xaibench.runs.decoder import Architecture
+from xaibench.decoding.architecture import Architecture
 from xaibench.studies.balance.chain import ChainSettings
 from xaibench.studies.balance.connectivity import ConnectivitySettings
 from xaibench.studies.balance.sway import SwaySettings

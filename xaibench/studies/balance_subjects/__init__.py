@@ -11,24 +11,24 @@ import numpy as np
 from xaibench.cleaning import FilterSettings
 from xaibench.config import parse, require
 from xaibench.dataset import Dataset
-from xaibench.runs.jobs import Launch, Outcome
+from xaibench.decoding.decoders import Trainer
+from xaibench.decoding.splits import around
+from xaibench.decoding.subjects import Subject
+from xaibench.jobs.job import Launch
+from xaibench.jobs.tasks import Output, Task, run_tasks
+from xaibench.pages.frame import Ending, Frame
 from xaibench.seeds import derive_seed
 from xaibench.studies.balance.sessions import CLASS_NAMES, session_cohort
 from xaibench.studies.balance.settings import chosen_folds, parse_rivals
 from xaibench.studies.balance_subjects.classical import CLASSICAL, fit_classical
 from xaibench.studies.balance_subjects.epochs import EpochSettings, epochs_of
 from xaibench.studies.balance_subjects.report import publish
-from xaibench.studies.shared.decoders import Trainer
-from xaibench.studies.shared.frame import Frame
-from xaibench.studies.shared.splits import around
-from xaibench.studies.shared.subjects import Subject
-from xaibench.studies.shared.tasks import Result, Task, run_tasks
-from xaibench.training.accuracy import judge
+from xaibench.training.accuracy import measure_accuracy
 
 __all__ = ["run"]
 
 
-def run(config: Mapping[str, Any], launch: Launch) -> Outcome:
+def run(config: Mapping[str, Any], launch: Launch) -> Ending:
     frame, trainer = Frame.from_config(config), Trainer.from_config(config)
     trainers = [trainer, *(dataclasses.replace(trainer, architecture=each) for each in parse_rivals(config))]
     epochs, filters = (
@@ -63,7 +63,7 @@ def run(config: Mapping[str, Any], launch: Launch) -> Outcome:
         for subject in subjects
     ]
     if failures := run_tasks(dict(enumerate(cutting)), launch)[1]:
-        return Outcome(
+        return Ending(
             "Every fold needs every subject's epochs, so nothing was trained.", None, tuple(failures)
         )
 
@@ -81,17 +81,17 @@ def run(config: Mapping[str, Any], launch: Launch) -> Outcome:
             tasks[subjects[fold].name, name] = Task.keyed(frame.out, label, compute, inputs, key, fold, seed)
     results, failures = run_tasks(tasks, launch)
     if not results:
-        return Outcome("No fold finished, so there is no report.", None, tuple(failures))
+        return Ending("No fold finished, so there is no report.", None, tuple(failures))
     rows = [
         {"subject": subject, "decoder": name, **result.facts} for (subject, name), result in results.items()
     ]
     return publish(frame, rows, cohort, is_permuted, failures)
 
 
-def _cut(subject: Subject, permutation_seed: int | None) -> Result:
+def _cut(subject: Subject, permutation_seed: int | None) -> Output:
     data = subject.load()
     y = data.y if permutation_seed is None else np.random.default_rng(permutation_seed).permutation(data.y)
-    return Result({"x": data.x, "y": y})
+    return Output({"x": data.x, "y": y})
 
 
 def _pooled(cutting: Sequence[Task], info: mne.Info) -> Dataset:
@@ -103,21 +103,23 @@ def _pooled(cutting: Sequence[Task], info: mne.Info) -> Dataset:
     return Dataset(x, y, info, CLASS_NAMES, trial=np.arange(len(y)) // 2, subject=subject)
 
 
-def _network(trainer: Trainer, cutting: Sequence[Task], info: mne.Info, fold: int, seed: int) -> Result:
+def _network(trainer: Trainer, cutting: Sequence[Task], info: mne.Info, fold: int, seed: int) -> Output:
     data, seed = _pooled(cutting, info), derive_seed(seed, fold)
     split = around(data, np.flatnonzero(data.subject == fold), trainer.training.validation_share, seed)
     decoder, test = trainer.train(data, split, seed), data[split.test]
     size = sum(weight.numel() for weight in decoder.model.parameters() if weight.requires_grad)
-    return Result(
-        {}, dataclasses.asdict(judge(test.y, decoder.predict(test), trainer.training.alpha)) | {"size": size}
+    return Output(
+        {},
+        dataclasses.asdict(measure_accuracy(test.y, decoder.predict(test), trainer.training.alpha))
+        | {"size": size},
     )
 
 
 def _classical(
     name: str, n_features: int, alpha: float, cutting: Sequence[Task], info: mne.Info, fold: int
-) -> Result:
+) -> Output:
     data = _pooled(cutting, info)
     x, held_out = data.x.reshape(len(data), -1), data.subject == fold
     decoder = fit_classical(name, x[~held_out], data.y[~held_out], n_features)
-    accuracy = judge(data.y[held_out], decoder.predict(x[held_out]), alpha)
-    return Result({}, dataclasses.asdict(accuracy) | {"size": decoder[0].k})
+    accuracy = measure_accuracy(data.y[held_out], decoder.predict(x[held_out]), alpha)
+    return Output({}, dataclasses.asdict(accuracy) | {"size": decoder[0].k})

@@ -9,18 +9,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
+from xaibench.decoding.subjects import Cohort
+from xaibench.pages.frame import Ending, Frame
 from xaibench.pages.page import Block, Page, Plot, Section, Table
 from xaibench.pages.style import BLUE, FAINT, GREY
 from xaibench.pages.words import counted, shortened
-from xaibench.runs.jobs import Outcome
 from xaibench.studies.balance.report import PERMUTED
-from xaibench.studies.shared.frame import Frame
-from xaibench.studies.shared.subjects import Cohort
 
 
 def publish(
     frame: Frame, rows: list[dict[str, Any]], cohort: Cohort, is_permuted: bool, failures: Sequence[str]
-) -> Outcome:
+) -> Ending:
     """`rows` hold a decoder's scores on a held-out subject."""
     scores = pd.DataFrame(rows)
     accuracy = 100 * scores.pivot_table("accuracy", "subject", "decoder", sort=False)

@@ -3,16 +3,16 @@
 import functools
 from typing import Any
 
-from xaibench.runs.jobs import Launch, Outcome
+from xaibench.jobs.job import Launch
+from xaibench.jobs.tasks import Task, run_tasks
+from xaibench.pages.frame import Ending, Frame
 from xaibench.studies.blinks.design import Design
 from xaibench.studies.blinks.findings import find
 from xaibench.studies.blinks.measure import measure
 from xaibench.studies.blinks.page import blink_page, verdicts
-from xaibench.studies.shared.frame import Frame
-from xaibench.studies.shared.tasks import Task, run_tasks
 
 
-def run(config: dict[str, Any], launch: Launch) -> Outcome:
+def run(config: dict[str, Any], launch: Launch) -> Ending:
     frame, design = Frame.from_config(config), Design.from_config(config)
     tasks = {
         (subject.name, condition.name): Task.keyed(
@@ -28,7 +28,7 @@ def run(config: dict[str, Any], launch: Launch) -> Outcome:
     }
     results, failures = run_tasks(tasks, launch)
     if not results:
-        return Outcome("No decoder could be trained.", None, tuple(failures))
+        return Ending("No decoder could be trained.", None, tuple(failures))
     findings = find(results, design.conditions, design.report)
     tables = {name: getattr(findings, name).to_dict("records") for name in ("decoders", "effects", "methods")}
     return frame.publish(

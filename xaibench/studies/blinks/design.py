@@ -7,17 +7,16 @@ from typing import Any, Literal
 
 from xaibench.config import parse, require
 from xaibench.dataset import Dataset
+from xaibench.decoding.blink_templates import templates_from
+from xaibench.decoding.choices import chosen_methods, methods_key
+from xaibench.decoding.decoders import Trainer
+from xaibench.decoding.source import Source
+from xaibench.decoding.splits import grouped_folds
+from xaibench.decoding.subjects import Cohort, MotorVariation, Recorded, simulated_cohort
+from xaibench.decoding.windows import Windowing
 from xaibench.methods.choice import Choice, choose
-from xaibench.runs.blink_templates import templates_from
-from xaibench.runs.cell import chosen_methods
-from xaibench.runs.source import Source
 from xaibench.seeds import derive_seed, fingerprint
 from xaibench.simulation import BlinkTemplates, HeadSettings, add_blinks
-from xaibench.studies.shared.decoders import Trainer
-from xaibench.studies.shared.splits import grouped_folds
-from xaibench.studies.shared.subjects import Cohort, MotorVariation, Recorded, simulated_cohort
-from xaibench.studies.shared.tasks import methods_key
-from xaibench.studies.shared.windows import Windows
 from xaibench.training.folds import Split
 from xaibench.verdict.settings import ReportSettings
 
@@ -67,7 +66,7 @@ class Design:
     band: Any  # Hz: the recordings' filter, which the blinks get too
     head: HeadSettings
     source_key: str  # of the head and the templates' files
-    windows: Windows
+    windows: Windowing
     trainer: Trainer
     n_folds: int
     folds: tuple[int, ...]
@@ -100,7 +99,7 @@ class Design:
             band,
             source.head,
             source.setting_key,
-            parse(Windows, config["windows"], "windows"),
+            parse(Windowing, config["windows"], "windows"),
             Trainer.from_config(config),
             n_folds,
             tuple(sorted(set(folds))),

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from xaibench.jobs.tasks import Output
 from xaibench.studies.blinks.design import BASELINES, Condition
-from xaibench.studies.shared.tasks import Result
 from xaibench.verdict.settings import ReportSettings
 from xaibench.verdict.stats import Difference, holm, over_folds
 
@@ -31,7 +31,7 @@ class Findings:
 
 
 def find(
-    results: Mapping[tuple[str, str], Result], conditions: Sequence[Condition], settings: ReportSettings
+    results: Mapping[tuple[str, str], Output], conditions: Sequence[Condition], settings: ReportSettings
 ) -> Findings:
     """`results` are by subject and condition."""
     decoders = pd.DataFrame(

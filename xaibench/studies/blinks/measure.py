@@ -7,17 +7,17 @@ import numpy as np
 
 from xaibench.checks.scores import Score, concatenate, score
 from xaibench.dataset import Dataset
+from xaibench.decoding.decoders import Decoder
+from xaibench.decoding.subjects import Subject
+from xaibench.jobs.tasks import Output
 from xaibench.registry import METRICS
 from xaibench.seeds import derive_seed
 from xaibench.studies.blinks.design import Condition, Design
-from xaibench.studies.shared.decoders import Decoder
-from xaibench.studies.shared.subjects import Subject
-from xaibench.studies.shared.tasks import Result
 
 _HALF_HEIGHT = 0.5  # a window that only grazes a blink does not count as holding one
 
 
-def measure(design: Design, subject: Subject, condition: Condition) -> Result:
+def measure(design: Design, subject: Subject, condition: Condition) -> Output:
     trials = subject.load()
     windows = design.windows.cut(design.with_blinks(trials, condition, subject.name))
     assert windows.artifact is not None and windows.artifact_truth is not None
@@ -39,7 +39,7 @@ def measure(design: Design, subject: Subject, condition: Condition) -> Result:
         "removed": dataclasses.asdict(design.trainer.accuracy(held_out, np.concatenate(removed))),
         "shares": {label: _summary(concatenate(parts)) for label, parts in scores.items() if parts},
     }
-    return Result({}, facts)
+    return Output({}, facts)
 
 
 def _add_shares(

@@ -10,11 +10,11 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from xaibench.config import require
+from xaibench.jobs.tasks import Output
 from xaibench.seeds import derive_seed
 from xaibench.studies.intent.lfda import LFDAGMM
 from xaibench.studies.intent.session import NO_BLOCK, Session
 from xaibench.studies.intent.stream import CausalFilter, Features, OnlineDecoder, window_vectors
-from xaibench.studies.shared.tasks import Result
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ SPLITS = {"blocks": split_by_blocks, "windows": split_by_windows}
 
 def cross_validate(
     session: Session, features: Features, decoder: DecoderSettings, split: str, n_folds: int, seed: int
-) -> Result:
+) -> Output:
     """The state, the prediction and the block of every window tested."""
     windows, tested, predicted = Windows.of(session, features), [], []
     folds = SPLITS[split](windows, n_folds, decoder.windows_per_state, derive_seed(seed, "split"))
@@ -104,12 +104,12 @@ def cross_validate(
         tested.append(test)
         predicted.append(fitted.predict(windows.x(test)))
     rows = np.concatenate(tested)
-    return Result(
+    return Output(
         {"y": windows.y[rows], "predicted": np.concatenate(predicted), "block": windows.block[rows]}
     )
 
 
-def replay(session: Session, features: Features, decoder: DecoderSettings, n_folds: int, seed: int) -> Result:
+def replay(session: Session, features: Features, decoder: DecoderSettings, n_folds: int, seed: int) -> Output:
     """Train on all but the last 1/`n_folds` of the blocks, then stream the rest through an OnlineDecoder.
 
     For each decision: its probabilities, the state and block of its last sample, and its CPU seconds.
@@ -120,7 +120,7 @@ def replay(session: Session, features: Features, decoder: DecoderSettings, n_fol
     earlier = np.flatnonzero(windows.block < first_tested)
     for state, name in enumerate(session.state_names):
         if state not in windows.y[earlier]:
-            return Result({}, {"reason": f"'{name}' occurs only in the part that would be replayed"})
+            return Output({}, {"reason": f"'{name}' occurs only in the part that would be replayed"})
     train = windows.draw(
         earlier, decoder.windows_per_state, np.random.default_rng(derive_seed(seed, "replay"))
     )
@@ -146,4 +146,4 @@ def replay(session: Session, features: Features, decoder: DecoderSettings, n_fol
         start -= len(block_at)
     arrays = {"probabilities": np.array(probabilities, np.float32), "seconds": np.array(seconds)}
     y = np.where(np.array(block) == NO_BLOCK, NO_BLOCK, session.states[block])
-    return Result(arrays | {"y": y, "block": np.array(block)}, {"fit_seconds": fit_seconds})
+    return Output(arrays | {"y": y, "block": np.array(block)}, {"fit_seconds": fit_seconds})

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from xaibench.jobs.tasks import Output
 from xaibench.pages.page import Block, Bullets, Callout, Page, Paragraph, Plot, Section, Table
 from xaibench.pages.style import BLUE, GREY, PALETTE, VERMILLION
 from xaibench.pages.words import shortened
 from xaibench.studies.intent.evaluation import DecoderSettings
 from xaibench.studies.intent.session import NO_BLOCK
-from xaibench.studies.shared.tasks import Result
-from xaibench.training.accuracy import Accuracy, judge
+from xaibench.training.accuracy import Accuracy, measure_accuracy
 
 _SCORINGS = {"blocks": "Unseen blocks", "windows": "Random windows (leaky)", "replay": "Causal replay"}
 _LABELS = {False: "true", True: "permuted"}
@@ -41,7 +41,7 @@ class Timing:
 class Findings:
     scores: list[Score]
     timings: list[Timing]
-    replays: dict[str, Result]
+    replays: dict[str, Output]
     gaps: list[str]  # why a replay has no score
     state_names: tuple[str, ...]
     rate: float
@@ -49,7 +49,7 @@ class Findings:
     @classmethod
     def of(
         cls,
-        results: Mapping[tuple[str, str, bool], Result],
+        results: Mapping[tuple[str, str, bool], Output],
         state_names: tuple[str, ...],
         rate: float,
         alpha: float,
@@ -71,7 +71,7 @@ class Findings:
             y, predicted, block = (
                 arrays[name][arrays["y"] != NO_BLOCK] for name in ("y", "predicted", "block")
             )
-            scores.append(Score(subject, scoring, permuted, judge(y, predicted, alpha, block)))
+            scores.append(Score(subject, scoring, permuted, measure_accuracy(y, predicted, alpha, block)))
         return cls(scores, timings, replays, gaps, state_names, rate)
 
     def accuracies(self, scoring: str, permuted: bool) -> list[float]:

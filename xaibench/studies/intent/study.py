@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 
 from xaibench.config import parse, require
+from xaibench.decoding.source import Source
+from xaibench.decoding.subjects import Recorded
+from xaibench.jobs.job import Launch
+from xaibench.jobs.tasks import Output, Task, run_tasks
 from xaibench.memory import require_memory
-from xaibench.runs.jobs import Launch, Outcome
-from xaibench.runs.source import Source
+from xaibench.pages.frame import Ending, Frame
 from xaibench.seeds import derive_seed, fingerprint
 from xaibench.studies.intent.evaluation import SPLITS, DecoderSettings, Windows, cross_validate, replay
 from xaibench.studies.intent.page import Findings, findings_page
 from xaibench.studies.intent.session import Session, SessionSettings, recorded_session, simulate_session
 from xaibench.studies.intent.stream import Features
-from xaibench.studies.shared.frame import Frame
-from xaibench.studies.shared.subjects import Recorded
-from xaibench.studies.shared.tasks import Result, Task, run_tasks
 from xaibench.training.settings import TrainingSettings
 
 Load = Callable[[], Session]
@@ -38,7 +38,7 @@ class Settings:
         require(self.n_folds >= 2, f"n_folds must be at least 2, not {self.n_folds}.")
 
 
-def run(config: Mapping[str, Any], launch: Launch) -> Outcome:
+def run(config: Mapping[str, Any], launch: Launch) -> Ending:
     settings = parse(Settings, {field.name: config[field.name] for field in dataclasses.fields(Settings)}, "")
     alpha, frame = parse(TrainingSettings, config["training"], "training").alpha, Frame.from_config(config)
     require(
@@ -73,7 +73,7 @@ def run(config: Mapping[str, Any], launch: Launch) -> Outcome:
     )
 
 
-def _score(load: Load, settings: Settings, scoring: str, permuted: bool) -> Result:
+def _score(load: Load, settings: Settings, scoring: str, permuted: bool) -> Output:
     session = load()
     if permuted:
         blocks, states = np.unique(Windows.of(session, settings.features).block), session.states.copy()

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from xaibench.dataset import Dataset
+from xaibench.decoding.decoders import with_channels
+from xaibench.decoding.splits import groups_of
+from xaibench.jobs.tasks import Output
 from xaibench.seeds import derive_seed
 from xaibench.studies.motor_imagery.design import Design
 from xaibench.studies.motor_imagery.trials import Prepared
-from xaibench.studies.shared.decoders import with_channels
-from xaibench.studies.shared.splits import groups_of
-from xaibench.studies.shared.tasks import Result
 from xaibench.training.folds import Split
 
 
-def decode_alone(design: Design, number: int, fold: int) -> Result:
+def decode_alone(design: Design, number: int, fold: int) -> Output:
     """Test predictions from all channels and from the montage, and the correct validation windows' maps."""
     trainer, prepared, seed = design.trainer, _prepare(design, number, fold), _seed(design, number, fold)
     windows, split = prepared.windows, prepared.split
@@ -38,10 +38,10 @@ def decode_alone(design: Design, number: int, fold: int) -> Result:
         "n_empty": 0 if reasons else int((~usable).sum()),
         "no_maps": reasons.get(design.method.label),
     }
-    return Result(arrays | {"scalps": scalps[usable], "scalp_y": correct.y[usable]}, facts)
+    return Output(arrays | {"scalps": scalps[usable], "scalp_y": correct.y[usable]}, facts)
 
 
-def decode_pretrained(design: Design, donors: Sequence[int], recipients: Sequence[int], fold: int) -> Result:
+def decode_pretrained(design: Design, donors: Sequence[int], recipients: Sequence[int], fold: int) -> Output:
     """Each recipient's test predictions, under its number, after pre-training and then fine-tuning."""
     pool, split = pooled([_prepare(design, number, fold) for number in donors])
     pretrained = design.trainer.train(pool, split, derive_seed(design.preparation.seed, "pretraining", fold))
@@ -51,7 +51,7 @@ def decode_pretrained(design: Design, donors: Sequence[int], recipients: Sequenc
         own = _prepare(design, number, fold)
         decoder = design.trainer.train(own.windows, own.split, _seed(design, number, fold), pretrained)
         arrays[str(number)] = decoder.predict(own.windows[own.split.test])
-    return Result(arrays)
+    return Output(arrays)
 
 
 def pooled(subjects: Sequence[Prepared]) -> tuple[Dataset, Split]:

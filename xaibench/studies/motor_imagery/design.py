@@ -9,18 +9,18 @@ import numpy as np
 
 from xaibench.cleaning import FilterSettings, IcaSettings
 from xaibench.config import parse, require
+from xaibench.decoding.choices import chosen_methods
+from xaibench.decoding.clusters import ClusterSettings
+from xaibench.decoding.decoders import Trainer, with_channels
+from xaibench.decoding.subjects import Cohort, MotorVariation, Recorded, simulated_cohort
+from xaibench.decoding.windows import Windowing
 from xaibench.memory import require_memory
 from xaibench.methods.choice import Choice
 from xaibench.names import channel_key
-from xaibench.runs.cell import chosen_methods
+from xaibench.pages.scalp import positions_of
 from xaibench.studies.motor_imagery.selection import PretrainingSettings
 from xaibench.studies.motor_imagery.strategies import Planting, Strategy
 from xaibench.studies.motor_imagery.trials import Preparation
-from xaibench.studies.shared.clusters import ClusterSettings
-from xaibench.studies.shared.decoders import Trainer, with_channels
-from xaibench.studies.shared.frame import positions_of
-from xaibench.studies.shared.subjects import Cohort, MotorVariation, Recorded, simulated_cohort
-from xaibench.studies.shared.windows import Windows
 from xaibench.verdict.settings import ReportSettings
 
 
@@ -29,7 +29,7 @@ class _Keys:
     filters: FilterSettings
     ica: IcaSettings | None
     decoder_sfreq: float | None
-    windows: Windows
+    windows: Windowing
     n_folds: int
     fold: tuple[int, ...] | None
     permute_labels: bool

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xaibench.decoding.clusters import Clusters, cluster_by_class
+from xaibench.jobs.tasks import Output
 from xaibench.seeds import derive_seed
 from xaibench.studies.motor_imagery.decoding import balanced_accuracy
 from xaibench.studies.motor_imagery.design import Design
 from xaibench.studies.motor_imagery.selection import Selection, is_sensorimotor, members, select
 from xaibench.studies.motor_imagery.strategies import Agreement, agreement
-from xaibench.studies.shared.clusters import Clusters, cluster_by_class
-from xaibench.studies.shared.tasks import Result
-from xaibench.training.accuracy import judge
+from xaibench.training.accuracy import measure_accuracy
 from xaibench.verdict.settings import ReportSettings
 from xaibench.verdict.stats import holm, over_folds
 
@@ -30,7 +30,7 @@ class FoldClusters:
     not_pretrained: str | None  # why there is no selection
 
     @classmethod
-    def of(cls, design: Design, fold: int, results: Mapping[int, Result]) -> "FoldClusters":
+    def of(cls, design: Design, fold: int, results: Mapping[int, Output]) -> "FoldClusters":
         """`results` are by subject. Nothing of the test trials is read from them."""
         n_subjects, seed = len(design.subjects), derive_seed(design.preparation.seed, "selection", fold)
         scalps, y = (
@@ -73,9 +73,9 @@ class Findings:
     def of(
         cls,
         design: Design,
-        alone: Mapping[tuple[int, int], Result],
+        alone: Mapping[tuple[int, int], Output],
         by_fold: dict[int, FoldClusters],
-        pretrained: Mapping[tuple[int, str], Result],
+        pretrained: Mapping[tuple[int, str], Output],
     ) -> "Findings":
         """`alone` is by fold and subject, and `pretrained` by fold and condition."""
         scores = {}
@@ -119,7 +119,7 @@ def paired(differences: Mapping[Any, pd.Series], settings: ReportSettings) -> pd
     return frame.assign(p=pd.Series(holm(p_values), dtype=float)).query("n > 0")
 
 
-def _subjects(design: Design, alone: Mapping[tuple[int, int], Result]) -> pd.DataFrame:
+def _subjects(design: Design, alone: Mapping[tuple[int, int], Output]) -> pd.DataFrame:
     rows = []
     for number, name in enumerate(design.subjects):
         if own := [result for (_, its), result in alone.items() if its == number]:
@@ -127,7 +127,7 @@ def _subjects(design: Design, alone: Mapping[tuple[int, int], Result]) -> pd.Dat
                 np.concatenate([result.arrays[key] for result in own])
                 for key in ("y", "trial", "alone", "montage")
             )
-            found = judge(y, predicted, design.trainer.training.alpha, trial)
+            found = measure_accuracy(y, predicted, design.trainer.training.alpha, trial)
             removed = np.array([result.facts["n_removed"] for result in own], float).mean()
             strategy = design.planted[number] if design.planted else None
             rows.append(
@@ -173,7 +173,7 @@ def _pretraining(design: Design, table: pd.DataFrame) -> tuple[pd.DataFrame, pd.
     return tuned, paired(differences, design.report)
 
 
-def _notes(design: Design, alone: Mapping[tuple[int, int], Result]) -> list[str]:
+def _notes(design: Design, alone: Mapping[tuple[int, int], Output]) -> list[str]:
     reasons = dict.fromkeys(result.facts["no_maps"] for result in alone.values())
     notes = [f"{design.method.label} gave no maps: {reason}" for reason in reasons if reason]
     if n_empty := sum(result.facts["n_empty"] for result in alone.values()):

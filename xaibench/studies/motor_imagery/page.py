@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from xaibench.decoding.clusters import cluster_blocks
 from xaibench.pages.page import Block, Bullets, Callout, Heading, Page, Paragraph, Plot, Section, Table
 from xaibench.pages.style import BLUE, GREY, INK
 from xaibench.studies.motor_imagery.design import Design
 from xaibench.studies.motor_imagery.findings import FEWEST_SUBJECTS, Findings
-from xaibench.studies.shared.clusters import cluster_blocks
 
 _PAIRED = {"n": "Subjects", "change": "Change", "low": "From", "high": "To", "p": "p"}
 _PAIRED_FORMATS = {"Change": "+.1%", "From": "+.1%", "To": "+.1%", "p": ".3f"}

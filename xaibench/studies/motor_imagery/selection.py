@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xaibench.config import require
-from xaibench.studies.shared.clusters import Clusters
+from xaibench.decoding.clusters import Clusters
 
 
 @dataclass(frozen=True)

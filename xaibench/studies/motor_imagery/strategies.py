@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from xaibench.config import require
+from xaibench.decoding.clusters import Clusters
+from xaibench.decoding.subjects import MotorVariation
 from xaibench.names import match_name
-from xaibench.studies.shared.clusters import Clusters
-from xaibench.studies.shared.subjects import MotorVariation
 
 _PERMUTATIONS = 1999
 

@@ -4,16 +4,17 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
-from xaibench.runs.jobs import Launch, Outcome
+from xaibench.decoding.choices import methods_key
+from xaibench.jobs.job import Launch
+from xaibench.jobs.tasks import Task, run_tasks
+from xaibench.pages.frame import Ending, Frame
 from xaibench.studies.motor_imagery.decoding import decode_alone, decode_pretrained
 from xaibench.studies.motor_imagery.design import Design
 from xaibench.studies.motor_imagery.findings import Findings, FoldClusters
 from xaibench.studies.motor_imagery.page import findings_page
-from xaibench.studies.shared.frame import Frame
-from xaibench.studies.shared.tasks import Task, methods_key, run_tasks
 
 
-def run(config: Mapping[str, Any], launch: Launch) -> Outcome:
+def run(config: Mapping[str, Any], launch: Launch) -> Ending:
     design, frame = Design.from_config(config), Frame.from_config(config)
     subjects, key = design.cohort.subjects, (design.preparation, design.trainer.key)
     own_tasks = {
@@ -28,7 +29,7 @@ def run(config: Mapping[str, Any], launch: Launch) -> Outcome:
     }
     alone, failures = run_tasks(own_tasks, launch)
     if not alone:
-        return Outcome("No decoder could be trained.", None, tuple(failures))
+        return Ending("No decoder could be trained.", None, tuple(failures))
 
     # Each fold has its own clusters, since one fold's validation trials are another's test trials.
     by_fold = {

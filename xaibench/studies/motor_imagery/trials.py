@@ -10,11 +10,11 @@ import numpy as np
 from xaibench.cleaning import FilterSettings, Ica, IcaSettings, check_ica, fit_ica
 from xaibench.config import require
 from xaibench.dataset import Dataset
+from xaibench.decoding.splits import grouped_folds, groups_of
+from xaibench.decoding.subjects import Subject
+from xaibench.decoding.windows import Windowing
+from xaibench.jobs.tasks import Output, Task
 from xaibench.seeds import derive_seed, fingerprint
-from xaibench.studies.shared.splits import grouped_folds, groups_of
-from xaibench.studies.shared.subjects import Subject
-from xaibench.studies.shared.tasks import Result, Task
-from xaibench.studies.shared.windows import Windows
 from xaibench.training.folds import Split
 
 
@@ -30,7 +30,7 @@ class Preparation:
     filters: FilterSettings
     ica: IcaSettings | None
     decoder_sfreq: float | None
-    windows: Windows
+    windows: Windowing
     n_folds: int
     validation_share: float
     permute_labels: bool
@@ -104,8 +104,8 @@ def _n_before(trials: Dataset) -> int:
     return round(-trials.tmin * trials.info["sfreq"])
 
 
-def _decompose(x: np.ndarray, like: Dataset, settings: IcaSettings, seed: int) -> Result:
-    return Result(vars(fit_ica(x, like.info, settings, seed)))
+def _decompose(x: np.ndarray, like: Dataset, settings: IcaSettings, seed: int) -> Output:
+    return Output(vars(fit_ica(x, like.info, settings, seed)))
 
 
 def _stored_ica(task: Task) -> Ica:

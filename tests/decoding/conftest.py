@@ -1,0 +1,1 @@
+from tests.studies.conftest import noise_trials  # noqa: F401

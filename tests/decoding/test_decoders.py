@@ -1,0 +1,55 @@
+import dataclasses
+
+import numpy as np
+import pytest
+import torch
+
+from xaibench.config import CONFIG_ROOT, read_yaml
+from xaibench.decoding.decoders import Decoder, Trainer, with_channels
+from xaibench.decoding.splits import holdout
+from xaibench.methods.choice import choose
+
+
+@pytest.fixture
+def trainer(tmp_path):
+    training = read_yaml(CONFIG_ROOT / "conf/training/default.yaml") | {"max_steps": 2}
+    rest = {"device": "cpu", "backend": "auto", "out": tmp_path}
+    return Trainer.from_config({"model": {"name": "balance_cnn"}, "training": training, **rest})
+
+
+def test_weights_depend_on_training_samples_and_on_no_test_sample(trainer, noise_trials, monkeypatch):
+    data = noise_trials(np.arange(40) % 2)
+    split = holdout(data, 0.25, 0.25, 0)
+    first = trainer.train(data, split, 0)
+    assert first.scale == pytest.approx(data.x[split.train].std(), rel=1e-5)
+
+    monkeypatch.setattr("xaibench.decoding.decoders.fit", lambda *_: 1 / 0)
+    data.x[split.test] *= 100
+    assert np.array_equal(trainer.train(data, split, 0).logits(data), first.logits(data))
+    data.x[split.train[0], 0, 0] += 1
+    with pytest.raises(ZeroDivisionError):
+        trainer.train(data, split, 0)
+
+
+def test_fine_tuning_starts_from_the_given_weights(trainer, noise_trials):
+    data = noise_trials(np.arange(40) % 2)
+    split = holdout(data, 0.25, 0.25, 0)
+    source = trainer.train(data, split, 0)
+    idle = dataclasses.replace(trainer, training=dataclasses.replace(trainer.training, max_steps=0))
+    assert not np.array_equal(idle.train(data, split, 1).logits(data), source.logits(data))
+    assert np.array_equal(idle.train(data, split, 1, initial=source).logits(data), source.logits(data))
+
+
+def test_scalp_maps_of_a_linear_decoder_are_its_weighted_channel_means(noise_trials):
+    data = noise_trials(np.arange(70) % 2)
+    model = torch.nn.Sequential(torch.nn.Flatten(), torch.nn.Linear(96, 2))
+    maps, reasons = Decoder(model, 10.0, "").scalp_maps(data, choose(["deeplift", "gradcam"]), 0)
+    means = (model[1].weight.detach().numpy().reshape(2, 3, 32)[data.y] * data.x).mean(axis=-1)
+    np.testing.assert_allclose(maps["deeplift"], means / np.abs(means).max(axis=1, keepdims=True), atol=1e-4)
+    assert list(reasons) == ["gradcam"] and list(maps) == ["deeplift"]
+
+
+def test_chosen_channels_keep_their_samples(noise_trials):
+    data = noise_trials([0, 1])
+    chosen = with_channels(data, ["C4", "C3"])
+    assert chosen.info.ch_names == ["C4", "C3"] and np.array_equal(chosen.x, data.x[:, [2, 0]])

@@ -1,0 +1,119 @@
+"""The work on one fold: decode, explain and check; or retrain on some channels."""
+
+import dataclasses
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import torch
+
+from xaibench.audits.design import Design
+from xaibench.checks.compare import Comparison
+from xaibench.checks.scores import Score, concatenate
+from xaibench.dataset import Dataset
+from xaibench.decoding.decoders import Decoder, batches, with_channels
+from xaibench.decoding.splits import groups_of
+from xaibench.jobs.tasks import Output
+from xaibench.methods.choice import Choice
+from xaibench.methods.explainer import Outcomes
+from xaibench.registry import METRICS
+from xaibench.seeds import derive_seed
+
+INPUT = "input_magnitude"
+CORRELATIONS = ("pearson", "pearson_abs")
+
+
+def examine(design: Design, fold: int) -> Output:
+    """Arrays are `test`, `predicted`, `explained`, and `KIND LABEL` with one row an explained window."""
+    windows, seed = design.load(), derive_seed(design.seed, fold)
+    if design.given:
+        decoder, test = design.given.decoder(design.trainer, windows), np.arange(len(windows))
+    else:
+        decoder, test = design.trainer.train(windows, design.splits[fold], seed), design.splits[fold].test
+    predicted = decoder.predict(windows[test])
+    correct = test[predicted == windows.y[test]]
+    explained = np.sort(np.random.default_rng(seed).permutation(correct)[: design.n_explain])
+    comparison = Comparison(
+        decoder.model,
+        decoder.scale,
+        torch.from_numpy(windows.x[:2] / np.float32(decoder.scale)),
+        (*design.choices, Choice(INPUT)),
+        design.checks,
+        [METRICS.get(name) for name in CORRELATIONS],
+        seed,
+        decoder.backend,
+        _on_shuffled_labels(design, windows, fold).model if "shuffled_labels" in design.checks else None,
+    )
+    arrays, refusals = _explain(comparison, windows, explained)
+    facts = {"refusals": refusals, "weights": None if design.given else f"weights/{decoder.key}.npz"}
+    return Output({"test": test, "predicted": predicted, "explained": explained, **arrays}, facts)
+
+
+def retrain(design: Design, fold: int, channels: tuple[str, ...]) -> Output:
+    """As if only `channels` had been recorded: an average reference would carry the others into them."""
+    windows, split = with_channels(design.load(), channels), design.splits[fold]
+    if design.is_average_referenced and len(channels) > 1:
+        windows = dataclasses.replace(windows, x=windows.x - windows.x.mean(axis=1, keepdims=True))
+    decoder = design.trainer.train(windows, split, derive_seed(design.seed, fold))
+    return Output({"test": split.test, "predicted": decoder.predict(windows[split.test])})
+
+
+def _explain(
+    comparison: Comparison, windows: Dataset, explained: np.ndarray
+) -> tuple[dict[str, np.ndarray], list[dict[str, Any]]]:
+    parts: dict[tuple[str, str], list[Score]] = defaultdict(list)
+    for rows in batches(len(explained)):
+        batch = windows[explained[rows]]
+        maps, scores = comparison.run(batch, explained[rows])
+        x, y = torch.from_numpy(batch.x / np.float32(comparison.scale)), torch.from_numpy(batch.y).long()
+        seed = derive_seed(comparison.seed, "spectra", rows.start)
+        spectra = comparison.explainer.explain_spectrum(x, y, comparison.choices, seed)
+        for label in maps:
+            for kind, summary in _summaries(maps, spectra, label).items():
+                parts[kind, label].append(summary)
+            for (check, metric), score in scores[label].items():
+                if check in comparison.checks and label != INPUT:
+                    parts[f"{check}/{metric}", label].append(score)
+    whole = {key: concatenate(scores) for key, scores in parts.items()}
+    arrays = {
+        f"{kind} {label}": s.values.astype(np.float32)
+        for (kind, label), s in whole.items()
+        if s.status == "ok"
+    }
+    return arrays, [
+        {"kind": kind, "method": label, "status": score.status, "reason": score.reason}
+        for (kind, label), score in whole.items()
+        if score.status != "ok"
+    ]
+
+
+def _summaries(maps: Outcomes, spectra: Outcomes, label: str) -> dict[str, Score]:
+    """Each window's shares of |relevance| by channel, sample and frequency, and its signed channel sums."""
+    if isinstance(found := maps[label], Exception):
+        return {"time": Score.refusal(found)}
+    values, spectrum = found.cpu().numpy(), spectra[label]
+    summaries = {"time": Score(_shares(values, over=1))}
+    if np.ptp(values, axis=1).max() <= 1e-6 * np.abs(values).max() and values.shape[1] > 1 and values.any():
+        reason = "the map is the same on every channel, so it has no spatial meaning"
+        summaries["channels"] = Score(status="not_applicable", reason=reason)
+    else:
+        totals = np.abs(values).sum(axis=(1, 2))[:, None]
+        summaries["channels"] = Score(_shares(values, over=2))
+        summaries["net"] = Score(values.sum(axis=2) / np.where(totals > 0, totals, np.nan))
+    if isinstance(spectrum, Exception):
+        return summaries | {"frequencies": Score.refusal(spectrum)}
+    return summaries | {"frequencies": Score(_shares(spectrum.cpu().numpy(), over=1))}
+
+
+def _shares(maps: np.ndarray, over: int) -> np.ndarray:
+    """Summed over that axis, and adding up to 1 along the other; NaN for an empty map."""
+    sums = np.abs(maps).sum(axis=over)
+    totals = sums.sum(axis=1, keepdims=True)
+    return sums / np.where(totals > 0, totals, np.nan)
+
+
+def _on_shuffled_labels(design: Design, windows: Dataset, fold: int) -> Decoder:
+    _, first, trial = np.unique(groups_of(windows, "trial"), return_index=True, return_inverse=True)
+    seed = derive_seed(design.seed, "shuffled", fold)
+    y = np.random.default_rng(seed).permutation(windows.y[first])[trial]
+    return design.trainer.train(dataclasses.replace(windows, y=y), design.splits[fold], seed)

@@ -1,0 +1,42 @@
+"""The methods and checks that the settings ask for."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from xaibench.checks import CHECKS
+from xaibench.config import parse, require
+from xaibench.methods.choice import TWELVE, Choice, choose
+from xaibench.names import match_name
+from xaibench.plugins import code_digest, entries_from
+from xaibench.registry import METHODS
+from xaibench.seeds import fingerprint
+
+
+def chosen_methods(config: Mapping[str, Any]) -> list[Choice]:
+    """`methods`, each at every setting that `options` gives it."""
+    methods = config["methods"]
+    if methods is None:
+        methods = [*TWELVE, *(entry.name for entry in entries_from(METHODS, config["plugins"]))]
+    choices = choose(methods if isinstance(methods, list | Mapping) else [methods])
+    require(choices, "methods is empty. Name at least one, as in methods=[deeplift].")
+    for given, settings in parse(dict[str, Any], config["options"], "options").items():
+        name = METHODS.get(given).name
+        require(any(c.method == name for c in choices), f"options.{name} is set. Add {name} to methods.")
+        rows = [parse(dict[str, Any], row, f"options.{name}") for row in parse(tuple[Any, ...], settings, "")]
+        choices = choose(
+            {"name": choice.method} | row | choice.options
+            for choice in choices
+            for row in (rows if choice.method == name else [{}])
+        )
+    return choices
+
+
+def chosen_checks(config: Mapping[str, Any]) -> tuple[str, ...]:
+    named = {match_name(name, CHECKS, "check") for name in parse(tuple[str, ...], config["checks"], "checks")}
+    require(named, f"checks is empty. Name at least one of {', '.join(CHECKS)}.")
+    return tuple(check for check in CHECKS if check in named)
+
+
+def methods_key(choices: Sequence[Choice]) -> str:
+    """Changes with the methods, their options and the code of those that are plugged in."""
+    return fingerprint([(choice.label, code_digest(choice.entry.function)) for choice in choices])

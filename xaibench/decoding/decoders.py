@@ -1,0 +1,157 @@
+"""One decoder on one Dataset: trained once, then asked for predictions and explanations."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from xaibench.compute import find_device
+from xaibench.config import parse
+from xaibench.dataset import Dataset
+from xaibench.decoding.architecture import Architecture
+from xaibench.decoding.splits import groups_of
+from xaibench.errors import describe
+from xaibench.files import folder_lock
+from xaibench.jobs.keys import TRAINING_REVISION, arrays_key
+from xaibench.methods.choice import Choice
+from xaibench.methods.explainer import Explainer
+from xaibench.seeds import derive_seed, fingerprint
+from xaibench.training.accuracy import Accuracy, measure_accuracy
+from xaibench.training.examples import Examples
+from xaibench.training.fit import fit
+from xaibench.training.folds import Split
+from xaibench.training.passes import predict
+from xaibench.training.settings import TrainingSettings
+from xaibench.training.weights import load_weights, save_weights
+
+_BATCH = 64  # epochs explained at once
+
+
+@dataclass(frozen=True, eq=False)
+class Decoder:
+    model: nn.Module
+    scale: float  # µV; inputs are divided by it
+    key: str
+    backend: str = "auto"
+
+    def logits(self, data: Dataset) -> np.ndarray:
+        """(epochs, classes), or a regression's outputs."""
+        return predict(self.model, Examples.of(data.x, data.y, np.arange(len(data)), self.scale))
+
+    def predict(self, data: Dataset) -> np.ndarray:
+        return self.logits(data).argmax(axis=1)
+
+    def explain(
+        self, data: Dataset, choices: Sequence[Choice], seed: int
+    ) -> Iterator[tuple[slice, dict[str, np.ndarray | Exception]]]:
+        """Batch by batch: which epochs, and each method's maps for their labels, or why there are none."""
+        x, y = torch.from_numpy(data.x / np.float32(self.scale)), torch.from_numpy(data.y).long()
+        explainer = Explainer(self.model, x, self.backend)
+        for rows in batches(len(data)):
+            maps = explainer.explain(x[rows], [y[rows]], choices, derive_seed(seed, rows.start))[0]
+            yield rows, {name: m.cpu().numpy() if isinstance(m, Tensor) else m for name, m in maps.items()}
+
+    def scalp_maps(
+        self, data: Dataset, choices: Sequence[Choice], seed: int
+    ) -> tuple[dict[str, np.ndarray], dict[str, str]]:
+        """By method, (epochs, channels) as `scalp_maps_of` gives; and the reason of each that has none.
+
+        For the correct held-out windows, pass `test[decoder.predict(test) == test.y]`.
+        """
+        maps = {choice.label: np.zeros(data.x.shape[:2], np.float32) for choice in choices}
+        reasons = {}
+        for rows, outcomes in self.explain(data, choices, seed):
+            for label, outcome in outcomes.items():
+                if isinstance(outcome, Exception):
+                    reasons[label] = describe(outcome)
+                else:
+                    maps[label][rows] = scalp_maps_of(outcome)
+        return {label: found for label, found in maps.items() if label not in reasons}, reasons
+
+
+@dataclass(frozen=True)
+class Trainer:
+    """For another model or schedule, use `dataclasses.replace`."""
+
+    architecture: Architecture
+    training: TrainingSettings
+    device: str
+    backend: str
+    out: Path
+
+    @classmethod
+    def from_config(cls, config: Mapping[str, Any], where: str = "") -> "Trainer":
+        backend: Any = Literal["auto", "reference"]
+        return cls(
+            Architecture.from_config(config["model"]),
+            parse(TrainingSettings, config["training"], "training"),
+            str(find_device(parse(str, config["device"], "device"))),
+            parse(backend, config["backend"], "backend"),
+            Path(config["out"]),
+        )
+
+    @property
+    def key(self) -> str:
+        """For the key of a task that trains or explains."""
+        return fingerprint(self._weights_key, self.backend)
+
+    def build(self, data: Dataset, seed: int = 0) -> nn.Module:
+        """Untrained. Call it while planning, so that a model that does not fit the epochs is refused."""
+        shape, sfreq = data.x.shape[1:], data.info["sfreq"]
+        return self.architecture.build(shape, len(data.class_names), sfreq, seed).to(self.device)
+
+    def train(self, data: Dataset, split: Split, seed: int, initial: Decoder | None = None) -> Decoder:
+        """Fit on `split.train`, which also gives the scale, from `initial`'s weights if it is given.
+
+        The weights are kept under a digest of the very samples they saw, so they are reused whenever they
+        can be and never otherwise. For some channels only, pass `with_channels(data, names)`.
+        """
+        seen = [array[part] for part in (split.train, split.validation) for array in (data.x, data.y)]
+        facts = {"channels": data.info.ch_names, "classes": data.class_names, "sfreq": data.info["sfreq"]}
+        key = fingerprint(self._weights_key, arrays_key(*seen), facts, seed, initial and initial.key)
+        path, model = self.out / "weights" / f"{key}.npz", self.build(data, derive_seed(seed, "weights"))
+        with folder_lock(self.out, key):
+            if (stored := load_weights(path, model)) is None:
+                if initial is not None:
+                    model.load_state_dict(initial.model.state_dict())
+                train = Examples.of(data.x, data.y, split.train).standardised()
+                chosen = np.random.default_rng(seed).permutation(split.validation)
+                validation = Examples.of(data.x, data.y, chosen[: self.training.max_validation], train.scale)
+                done = fit(model, train, validation, self.training, derive_seed(seed, "fit"))
+                stored = {"scale": train.scale, **facts, **dataclasses.asdict(done)}
+                save_weights(path, model, stored)
+        return Decoder(model, stored["scale"], key, self.backend)
+
+    def accuracy(self, data: Dataset, predicted: np.ndarray) -> Accuracy:
+        """Balanced accuracy over the windows of `data`, tested against chance by trial."""
+        return measure_accuracy(data.y, predicted, self.training.alpha, groups_of(data, "trial"))
+
+    @property
+    def _weights_key(self) -> str:
+        device = self.device.partition(":")[0]
+        return fingerprint(TRAINING_REVISION, self.architecture.key, self.training, device)
+
+
+def with_channels(data: Dataset, names: Sequence[str]) -> Dataset:
+    """Those channels alone, in that order, as they are: nothing is re-referenced."""
+    import mne
+
+    picks = [data.info.ch_names.index(name) for name in names]
+    arrays = {name: v[:, picks] for name, v in vars(data).items() if getattr(v, "ndim", 0) == 3}
+    return dataclasses.replace(data, info=mne.pick_info(data.info, picks, verbose="error"), **arrays)
+
+
+def scalp_maps_of(maps: np.ndarray) -> np.ndarray:
+    """(epochs, channels): each map's mean over time, divided by its largest magnitude."""
+    scalps = maps.mean(axis=-1)
+    largest = np.abs(scalps).max(axis=1, keepdims=True)
+    return scalps / np.where(largest > 0, largest, 1)
+
+
+def batches(n_epochs: int) -> list[slice]:
+    return [slice(start, min(start + _BATCH, n_epochs)) for start in range(0, n_epochs, _BATCH)]

@@ -1,0 +1,213 @@
+"""The subjects of a study: simulated from a scenario, or read from `data=`."""
+
+import copy
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from xaibench.config import parse, require
+from xaibench.dataset import Dataset
+from xaibench.decoding.source import Source, absolute_files, read_settings
+from xaibench.memory import require_memory
+from xaibench.recordings import (
+    ReadSettings,
+    RecordedEpochs,
+    Recordings,
+    cut_epochs,
+    digest_files,
+    read_recordings,
+)
+from xaibench.seeds import derive_seed, fingerprint
+from xaibench.simulation.components import shared_source_sets
+
+# Alters in place a copy of the scenario, as written in YAML, given the subject's number and a generator.
+Change = Callable[[dict[str, Any], int, np.random.Generator], None]
+
+
+@dataclass(frozen=True)
+class Subject:
+    """Cheap to send to a worker, which calls `load` for the trials."""
+
+    name: str
+    key: str  # changes with the trials
+    load: Callable[[], Dataset]
+
+
+@dataclass(frozen=True)
+class Cohort:
+    subjects: tuple[Subject, ...]
+    is_simulated: bool
+    notes: tuple[str, ...] = ()
+
+
+def simulated_cohort(
+    config: Mapping[str, Any],
+    n_subjects: int,
+    change: Change | None = None,
+    with_truth: bool = False,
+    simulate: Callable[[Source, float | None, int, int], Dataset] | None = None,
+) -> Cohort:
+    """Subjects of `n_per_class` trials from `simulation`, each with its own seed and `change`.
+
+    Reads simulation, head, blink_templates, snr_db, n_per_class and seed. Epochs hold `signal`
+    and `truth` only `with_truth`, which triples their size. `simulate(source, snr_db, seed, n_epochs)`
+    makes the trials of a study that needs more than the scenario's epochs; the keys do not cover it.
+    """
+    require(n_subjects >= 1, f"n_subjects must be at least 1, not {n_subjects}.")
+    require(config["simulation"], "There is nothing to study. Give data=FILES, or a simulation.")
+    require(
+        not config["background"],
+        "A study cannot use background=: its trials would share stretches of it across splits. Give your "
+        "recordings as data=, or plant a scenario in them with `xaibench run`.",
+    )
+    n_per_class, seed = (parse(int, config[key], key) for key in ("n_per_class", "seed"))
+    require(n_per_class >= 1, f"n_per_class must be at least 1, not {n_per_class}.")
+    snr_db = None if config["snr_db"] is None else parse(float, config["snr_db"], "snr_db")
+    Source.from_config(config)  # so that `change` meets only a valid scenario
+    subjects = []
+    for number in range(n_subjects):
+        scenario, own_seed = copy.deepcopy(config["simulation"]), derive_seed(seed, "subject", number)
+        if change is not None:
+            change(scenario, number, np.random.default_rng(own_seed))
+        source = Source.from_config({**config, "simulation": scenario})
+        simulator = source.simulator(snr_db, own_seed)
+        n_epochs = n_per_class * simulator.n_classes
+        require_memory(n_epochs * simulator.x([0]).nbytes, f"{n_epochs:,} trials", "Lower n_per_class.")
+        facts = (snr_db, own_seed, n_epochs, number, with_truth)
+        key = fingerprint(source.scenario, source.setting_key, facts)
+        load = functools.partial(_simulate, source, *facts)
+        if simulate is not None:
+            load = functools.partial(simulate, source, snr_db, own_seed, n_epochs)
+        subjects.append(Subject(f"S{number + 1:02}", key, load))
+    return Cohort(tuple(subjects), True)
+
+
+@dataclass(frozen=True)
+class MotorVariation:
+    """A `Change` for motor imagery: each subject has its own rhythm, source positions and perhaps skill."""
+
+    peak_hz: tuple[float, float]  # the subject's peak is drawn from this range
+    bandwidth_hz: float
+    shift_mm: float  # each source moves by up to this along each axis
+    depth: tuple[float, float] | None  # one drop for each subject from this range; None: as in the scenario
+
+    def __post_init__(self) -> None:
+        require(self.bandwidth_hz > 0, "variation.bandwidth_hz must be above 0.")
+        require(self.shift_mm >= 0, "variation.shift_mm must not be negative.")
+
+    def __call__(self, scenario: dict[str, Any], number: int, generator: np.random.Generator) -> None:
+        peak = generator.uniform(min(self.peak_hz), max(self.peak_hz))
+        sets = dict(shared_source_sets()) | (scenario.get("sources") or {})
+        moved: dict[str, Any] = {}
+        for component in _components(scenario):
+            waveform, name = component.get("waveform") or {}, component.get("sources")
+            if "band" in waveform:
+                waveform["band"] = [peak - self.bandwidth_hz / 2, peak + self.bandwidth_hz / 2]
+            if self.depth and waveform.get("depth"):
+                # Steps of the golden ratio cover the range evenly, however many subjects there are.
+                share = (0.5 + number * (5**0.5 - 1) / 2) % 1
+                waveform["depth"] = self.depth[0] + share * (self.depth[1] - self.depth[0])
+            if isinstance(name, str) and name in sets and name not in moved:
+                shift = generator.uniform(-self.shift_mm, self.shift_mm, 3)
+                moved[name] = (np.array(sets[name]) + shift).round(1).tolist()
+        scenario["sources"] = (scenario.get("sources") or {}) | moved
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """A user's files and how to cut them. It is cheap to send to a worker, which reads them again."""
+
+    files: tuple[str, ...]
+    settings: ReadSettings
+    digest: str
+    events: Any
+    tmin: float
+    tmax: float
+    band: tuple[float | None, float | None] | None
+    reference: Literal["average"] | None
+    baseline: tuple[float | None, float | None] | None
+    causal: bool = False
+
+    @classmethod
+    def from_config(cls, config: Mapping[str, Any], where: str = "") -> "Recorded":
+        """Reads data, recording, events, tmin, tmax and, if present, band, reference and baseline."""
+        require(config["data"], "data is empty. Name your recordings, as in 'data=rec/*.edf'.")
+        files, settings = absolute_files(config["data"], "data"), read_settings(config)
+        interval: Any = tuple[float | None, float | None] | None
+        reference: Any = Literal["average"] | None
+        return cls(
+            files,
+            settings,
+            digest_files(files, settings),
+            config["events"],
+            parse(float, config["tmin"], "tmin"),
+            parse(float, config["tmax"], "tmax"),
+            parse(interval, config.get("band"), "band"),
+            parse(reference, config.get("reference", "average"), "reference"),
+            parse(interval, config.get("baseline"), "baseline"),
+        )
+
+    @property
+    def key(self) -> str:
+        cut = (repr(self.events), self.tmin, self.tmax, self.band, self.reference, self.baseline, self.causal)
+        return fingerprint(self.digest, cut)
+
+    def read(self) -> Recordings:
+        """The continuous data and side channels. They are cached and shared: do not alter them."""
+        return _read(self.files, self.settings, self.digest)
+
+    def epochs(self) -> tuple[RecordedEpochs, tuple[str, ...]]:
+        """Every subject's trials, and the reader's notes, which name files without their folders."""
+        recordings, cut = self.read(), (self.tmin, self.tmax, self.band, self.reference, self.baseline)
+        epochs, dropped = cut_epochs(recordings, self.events, *cut, causal=self.causal)
+        notes = [*recordings.notes, *dropped]
+        for path in filter(None, (*self.files, self.settings.montage)):
+            notes = [note.replace(path, Path(path).name) for note in notes]
+        return epochs, tuple(notes)
+
+    def cohort(self, min_trials: int = 10) -> Cohort:
+        """One subject for each that the file names give. Those with too few trials become a note."""
+        (epochs, notes), subjects = self.epochs(), []
+        for number, name in enumerate(self.read().subjects):
+            counts = np.bincount(epochs.y[epochs.subject == number], minlength=len(epochs.class_names))
+            if counts.min() >= min_trials:
+                load = functools.partial(self._trials_of, number)
+                subjects.append(Subject(name, fingerprint(self.key, number), load))
+            else:
+                rarest = epochs.class_names[counts.argmin()]
+                notes += (
+                    f"{name} is left out: {counts.min()} trials of '{rarest}', of {min_trials} needed.",
+                )
+        require(subjects, f"No subject has {min_trials} trials of every class. {notes[-1] if notes else ''}")
+        return Cohort(tuple(subjects), False, notes)
+
+    def _trials_of(self, subject: int) -> Dataset:
+        epochs = self.epochs()[0]
+        return epochs[np.flatnonzero(epochs.subject == subject)]
+
+
+def _components(scenario: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    for components in scenario["classes"].values():
+        yield from filter(None, (components or {}).values())
+
+
+def _simulate(
+    source: Source, snr_db: float | None, seed: int, n_epochs: int, number: int, with_truth: bool
+) -> Dataset:
+    simulator, trials, scenario = source.simulator(snr_db, seed), np.arange(n_epochs), source.scenario
+    if with_truth:
+        data = simulator.dataset(trials)
+    else:
+        y = trials % simulator.n_classes
+        data = Dataset(simulator.x(trials), y, simulator.info, scenario.class_names, scenario.tmin)
+    return dataclasses.replace(data, trial=trials, subject=np.full(n_epochs, number))
+
+
+@functools.lru_cache(maxsize=1)
+def _read(files: tuple[str, ...], settings: ReadSettings, digest: str) -> Recordings:
+    return read_recordings(files, settings)

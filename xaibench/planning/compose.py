@@ -1,0 +1,207 @@
+"""Layering the settings: Hydra's defaults, then the model's, the experiment's and the user's."""
+
+import copy
+import functools
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from xaibench.config import parse, read_yaml, require
+from xaibench.errors import InputError
+from xaibench.files import safe_name
+from xaibench.jobs.hydra_config import load_hydra
+from xaibench.names import unknown_name
+from xaibench.planning import config_files
+
+AXES = ("simulation", "model", "snr_db", "fold", "seed")
+_GROUPS = ("training", "head", "recording", "report")
+_DATA_KEYS = ("data", "background", "blink_templates", "plugins")
+
+
+class Sweep(list[Any]):
+    """Values to be taken in turn, as in `key=1,2`, rather than one list."""
+
+
+@dataclass
+class Request:
+    settings: dict[str, Any]  # by dotted key
+    hydra: list[str] = field(default_factory=list)  # overrides of Hydra's own config: the launcher
+    folders: list[Path] = field(default_factory=lambda: [Path()])
+    command: str = ""
+
+
+@dataclass(frozen=True)
+class Run:
+    """What goes into one run folder."""
+
+    configs: list[dict[str, Any]]  # one for each scenario and model; snr_db, fold and seed are lists
+    out: Path
+    study: str | None  # the module that runs it, if it is not the benchmark
+
+
+def compose(request: Request, default_experiment: str | None = "quick") -> list[Run]:
+    """One run, or one in a subfolder for each value of a swept key that is not a column of the table."""
+    settings = _with_option_rows(request.settings)
+    experiments = settings.get("experiment", default_experiment)
+    first = _experiment(experiments[0] if isinstance(experiments, Sweep) else experiments, request)[1]
+    columns = () if "study" in first else AXES
+    swept = {key: value for key, value in settings.items() if isinstance(value, Sweep) and key not in columns}
+    runs = []
+    for values in itertools.product(*swept.values()):
+        chosen = dict(zip(swept, values, strict=True))
+        subfolder = Path(*(f"{safe_name(key)}={safe_name(str(value))}" for key, value in chosen.items()))
+        runs.append(_compose_run({"experiment": experiments} | settings | chosen, request, subfolder))
+    require(
+        len({run.out for run in runs}) == len(runs), "Two swept values give the same folder name. Run each."
+    )
+    return runs
+
+
+def _compose_run(settings: dict[str, Any], request: Request, subfolder: Path) -> Run:
+    path, experiment = _experiment(settings.pop("experiment"), request)
+    folders = request.folders + ([path.parent, path.parent.parent] if path else [])
+    study = experiment.pop("study", None)
+    groups = {}
+    for layer in (experiment, settings):
+        for group in _GROUPS:
+            if isinstance(layer.get(group), str):
+                groups[group] = config_files.find(group, layer.pop(group)).stem
+    base = copy.deepcopy(_defaults(*(f"{key}={name}" for key, name in groups.items())))
+    if study:  # a study brings keys of its own
+        base = dict.fromkeys(experiment) | base
+    grid = {}
+    for axis in AXES:
+        given = settings.pop(axis, experiment.pop(axis, base[axis]))
+        grid[axis] = list(given) if isinstance(given, list | tuple | range) else [given]
+        require(grid[axis], f"{axis} is empty. Give it a value.")
+    if any(key.lower() == "model._target_" for key in settings) and "model" not in request.settings:
+        grid["model"] = [{}]
+    configs = []
+    for simulation, model in itertools.product(grid["simulation"], grid["model"]):
+        config = copy.deepcopy(base) | grid | {"simulation": _scenario(simulation, folders), "model": {}}
+        for layer in (_model_layer(model, folders), experiment, settings):
+            for key, value in layer.items():
+                _assign(config, str(key).split("."), value, known_only=True)
+        config = _resolved(config)
+        config["plugins"] = [str(Path(file).expanduser().absolute()) for file in _files(config["plugins"])]
+        configs.append(config)
+    name = path.stem if path else "simulated"
+    out = configs[0]["out"] or Path("runs", name)
+    return Run(configs, Path(parse(str, out, "out")).expanduser() / subfolder, study)
+
+
+@functools.cache
+def _defaults(*group_choices: str) -> dict[str, Any]:
+    config: Any = OmegaConf.to_container(load_hydra(list(group_choices)))
+    return {key: value for key, value in config.items() if key != "hydra"}
+
+
+def _experiment(given: object, request: Request) -> tuple[Path | None, dict[str, Any]]:
+    if given is None:
+        return None, {}
+    path = config_files.find("experiment", given, request.folders)
+    experiment = {str(key).lower(): value for key, value in read_yaml(path).items()}
+    experiment.pop("description", None)
+    for default in experiment.pop("defaults", None) or []:  # Hydra's way to choose from a group
+        for key, choice in default.items() if isinstance(default, dict) else ():
+            group = key.removeprefix("override ").strip("/ ")
+            own = experiment.pop(group, {})
+            experiment |= {group: choice} | {f"{group}.{name}": value for name, value in own.items()}
+    for key in _DATA_KEYS:  # a file beside the experiment is found from anywhere
+        if experiment.get(key):
+            beside = [(file, path.parent / file) for file in _files(experiment[key])]
+            experiment[key] = [str(near) if near.exists() else file for file, near in beside]
+    return path, experiment
+
+
+def _files(value: object) -> tuple[str, ...]:
+    return parse(tuple[str, ...], value or [], "a list of files")
+
+
+def _scenario(given: Any, folders: list[Path]) -> dict[str, Any] | None:
+    """From a name or a path; from a mapping that alters the scenario it names; or written out in full."""
+    if given is None or (isinstance(given, Mapping) and "classes" in given and "duration" in given):
+        return None if given is None else {"name": "scenario", **given}
+    changes = dict(given) if isinstance(given, Mapping) else {"name": given}
+    path = config_files.find("simulation", changes.pop("name", None), folders)
+    scenario = {"name": path.stem} | read_yaml(path)
+    for key, value in changes.items():
+        _assign(scenario, [key], value)
+    return scenario
+
+
+def _model_layer(given: Any, folders: list[Path]) -> dict[str, Any]:
+    if given is None:
+        return {}
+    model = dict(given) if isinstance(given, Mapping) else {"_target_" if callable(given) else "name": given}
+    name = str(model.get("name"))
+    files = {stem.casefold(): path for stem, path in config_files.available("model", folders).items()}
+    path = config_files.find("model", name, folders) if name.endswith(".yaml") else files.get(name.casefold())
+    if path is None:
+        return {"model": model}
+    own = {"name": path.stem} | read_yaml(path)
+    return {"training": own.pop("training", {}), "model": own | model | {"name": own["name"]}}
+
+
+def _assign(config: dict[str, Any], path: list[str], value: Any, known_only: bool = False) -> None:
+    """Set a key whatever its case. Below the top, unknown keys are left for their owner to refuse."""
+    known = {str(key).casefold(): key for key in config}
+    key = known.get(path[0].casefold(), path[0])
+    if known_only and key not in config:
+        raise unknown_name(key, [*config, "experiment"], "key")
+    if len(path) > 1:
+        value = {".".join(path[1:]): value}
+    elif not (isinstance(value, Mapping) and isinstance(config.get(key), dict)) or _is_distribution(value):
+        config[key] = _plain(value)
+        return
+    if not isinstance(config.get(key), dict):
+        config[key] = {}
+    for inner, item in value.items():
+        _assign(config[key], str(inner).split(".") if len(path) > 1 else [str(inner)], item)
+
+
+def _plain(value: Any) -> Any:
+    """A copy in lists and dicts, whatever containers a Python caller used."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, Path) else value
+
+
+def _is_distribution(value: Any) -> bool:
+    """One of these replaces another; merged, they would be two."""
+    return isinstance(value, Mapping) and bool({"normal", "uniform", "choice"} & set(value))
+
+
+def _resolved(config: dict[str, Any]) -> dict[str, Any]:
+    """With `${...}` filled in."""
+    if "${" not in repr(config):
+        return config
+    try:
+        return OmegaConf.to_container(OmegaConf.create(config, flags={"allow_objects": True}), resolve=True)  # type: ignore[return-value]
+    except OmegaConfBaseException as error:
+        raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}.") from None
+
+
+def _with_option_rows(settings: dict[str, Any]) -> dict[str, Any]:
+    """`options.smoothgrad.noise=0.1,0.2` is two rows of one run, not two runs."""
+    plain: dict[str, Any] = {}
+    by_method: dict[str, dict[str, list[Any]]] = {}
+    for key, value in settings.items():
+        parts = key.split(".")
+        if len(parts) == 3 and parts[0].lower() == "options":
+            by_method.setdefault(parts[1], {})[parts[2]] = value if isinstance(value, Sweep) else [value]
+        else:
+            plain[key] = value
+    return plain | {f"options.{method}": list(_rows(options)) for method, options in by_method.items()}
+
+
+def _rows(options: dict[str, list[Any]]) -> Iterator[dict[str, Any]]:
+    for values in itertools.product(*options.values()):
+        yield dict(zip(options, values, strict=True))

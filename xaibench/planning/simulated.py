@@ -1,0 +1,32 @@
+"""The epochs that the settings describe, if they fit."""
+
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from xaibench.config import parse, require
+from xaibench.dataset import Dataset
+from xaibench.decoding.source import Source
+from xaibench.memory import require_memory
+
+_BYTES_TO_EXPORT = 40  # for each sample: the dataset's float32 arrays, and MNE's float64 copies
+_BYTES_ON_DISK = 8
+
+
+def simulate_dataset(config: Mapping[str, Any], snr_db: Any, seed: Any, out: Path | None = None) -> Dataset:
+    """Refuses a size that does not fit in memory or, if it is to be written to `out`, on disk."""
+    n_per_class = parse(int, config["n_per_class"], "n_per_class")
+    require(n_per_class > 0, f"n_per_class must be at least 1, not {n_per_class}.")
+    simulator = Source.from_config(config).simulator(snr_db, parse(int, seed, "seed"))
+    n_epochs = n_per_class * simulator.n_classes
+    n_samples = n_epochs * len(simulator.info["ch_names"]) * simulator.n_times
+    request, fix = f"{n_epochs:,} epochs", "Lower n_per_class; `xaibench run` needs no stored dataset."
+    if out:
+        require_memory(n_samples * _BYTES_TO_EXPORT, request, fix)
+        free = shutil.disk_usage(next(f for f in (out, *out.absolute().parents) if f.exists())).free
+        needed = n_samples * _BYTES_ON_DISK
+        require(
+            needed < free, f"{request} take {needed / 1e9:,.1f} GB on disk; {free / 1e9:,.1f} is free. {fix}"
+        )
+    return simulator.dataset(range(n_epochs))
