@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit
 from sklearn.metrics import f1_score
 
+from xaibench.bands import check_band
 from xaibench.dataset import Dataset
 from xaibench.decoding.architecture import Architecture
 from xaibench.decoding.decoders import Decoder, Trainer, with_channels
@@ -16,7 +17,6 @@ from xaibench.decoding.subjects import Subject
 from xaibench.jobs.tasks import Output
 from xaibench.methods.choice import Choice
 from xaibench.names import channel_key
-from xaibench.recordings.filters import check_band
 from xaibench.seeds import derive_seed
 from xaibench.studies.balance.chain import Chain, fit_chain
 from xaibench.studies.balance.connectivity import phase_difference_derivative

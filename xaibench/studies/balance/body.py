@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xaibench.bands import band_pass
 from xaibench.config import require
 from xaibench.recordings import SideChannel
-from xaibench.recordings.filters import band_pass
 from xaibench.simulation.variation import Varying
 
 COP = "COP"
