@@ -1,7 +1,6 @@
 """What a source file registers, read without running it: fast enough for `list`, safe for broken files."""
 
 import ast
-from pathlib import Path
 from typing import NamedTuple
 
 from xaibench.registry import Registry
@@ -32,6 +31,4 @@ def declared_in(source: str | bytes) -> list[Declaration]:
 
 
 def builtin(registry: Registry) -> list[Declaration]:
-    root = Path(__file__).parent.parent
-    paths = [root.joinpath(*module.split(".")).with_suffix(".py") for module in registry.builtin_modules]
-    return [declaration for path in paths for declaration in declared_in(path.read_bytes())]
+    return [declaration for path in registry.builtin_files for declaration in declared_in(path.read_bytes())]

@@ -2,10 +2,12 @@
 
 import importlib
 import inspect
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import metadata
+from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from xaibench.errors import InputError, describe
@@ -50,11 +52,19 @@ class Broken:
 
 
 class Registry:
-    def __init__(self, kind: str, builtin_modules: tuple[str, ...]) -> None:
+    def __init__(self, kind: str) -> None:
         self.kind = kind
-        self.builtin_modules = tuple(f"xaibench.{kind}s.{module}" for module in builtin_modules)
         self.entries: dict[str, Entry] = {}
         self.clashes: list[str] | None = None  # collects them while a file loads, so that its rest does
+
+    @cached_property
+    def builtin_files(self) -> list[Path]:
+        """Each file of the kind's package that registers something: by name, with the yardsticks last."""
+        decorator = re.compile(rf"^@(\w+\.)?({self.kind}|register)\(", re.MULTILINE)
+        paths = sorted(Path(__file__).with_name(f"{self.kind}s").glob("[!._]*.py"))
+        sources = {path: path.read_text(encoding="utf-8") for path in paths}
+        found = [path for path in paths if decorator.search(sources[path])]
+        return sorted(found, key=lambda path: "role=" in sources[path])
 
     @cached_property
     def entry_points(self) -> list[metadata.EntryPoint]:
@@ -90,8 +100,8 @@ class Registry:
         return self.entries[name]
 
     def _import_builtins(self) -> None:
-        for module in self.builtin_modules:
-            importlib.import_module(module)
+        for path in self.builtin_files:
+            importlib.import_module(f"xaibench.{self.kind}s.{path.stem}")
 
     def _load_installed(self, name: str) -> None:
         points = [point for point in self.entry_points if point.name == name]
@@ -112,9 +122,7 @@ def _origin(entry: Entry) -> str:
     return getattr(inspect.getmodule(entry.function), "__file__", None) or entry.module
 
 
-METHODS = Registry("method", ("gradients", "lrp", "deeplift", "cams", "sampling", "baselines"))
-MODELS = Registry("model", ("plain_cnns", "eegnet", "convnets", "mixconv"))
-METRICS = Registry("metric", ("localisation", "similarity"))
+METHODS, MODELS, METRICS = Registry("method"), Registry("model"), Registry("metric")
 REGISTRIES = (METHODS, MODELS, METRICS)
 
 

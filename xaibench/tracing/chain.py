@@ -81,7 +81,7 @@ def _replay(call: Call, value: Tensor) -> Callable[[Tensor], Tensor] | None:
         return None
     if call.name in ("permute", "transpose") and not _keeps_batch_axis(call):
         return None
-    if call.name in _REPLAYED or call.kind in (Kind.RECTIFIER, Kind.ELEMENTWISE):
+    if call.name in _REPLAYED or call.kind in ops.ACTIVATIONS:
         return bind(call.function, call.args, call.kwargs, call.slots)
     return None
 

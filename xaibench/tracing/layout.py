@@ -37,7 +37,7 @@ def temporal_blocks(tape: Tape) -> list[Layer]:
     convolutions = [call for call in tape.calls if call.name in ops.CONVOLUTIONS]
     if not convolutions:
         raise NotApplicable("the model has no convolution, so there is no feature map to weight")
-    layers = (find_layer(tape, call) for call in convolutions)
+    layers = _find_layers(tape, convolutions)
     blocks = [
         Layer(_activation_of(tape, layer.call), layer.split, layer.order)
         for layer in layers
@@ -55,7 +55,7 @@ def named_layer(tape: Tape, name: str) -> Layer:
     outputs = tape.module_outputs
     if name not in outputs and f"model.{name}" in outputs:  # the model is wrapped to give logits
         name = f"model.{name}"
-    layer = find_layer(tape, outputs[match_name(name, filter(None, outputs), "layer")])
+    (layer,) = _find_layers(tape, [outputs[match_name(name, filter(None, outputs), "layer")]])
     if layer is None:
         raise NotApplicable(f"the output of layer '{name}' is not laid out by channel and time")
     return layer
@@ -63,26 +63,26 @@ def named_layer(tape: Tape, name: str) -> Layer:
 
 def biased_layers(tape: Tape) -> list[tuple[Layer, Tensor]]:
     """Each convolution or batch norm over time that adds a bias, with that bias."""
+    over_time = [call for call in tape.calls if call.value is not None and call.value.shape[2:].numel() > 1]
+    biases = {call: bias.detach() for call in over_time if (bias := _bias_of(call)) is not None}
+    if not biases:
+        raise NotApplicable("the model has no convolution or batch norm with a bias")
     layers = []
-    for call in tape.calls:
-        bias = _bias_of(call)
-        if bias is None or call.value is None or call.value.shape[2:].numel() == 1:
-            continue
-        layer = find_layer(tape, call)
+    for (call, bias), layer in zip(biases.items(), _find_layers(tape, list(biases)), strict=True):
         if layer is None:
             raise NotApplicable(f"a {call.name} with a bias is not laid out by channel and time")
-        layers.append((layer, bias.detach()))
-    if not layers:
-        raise NotApplicable("the model has no convolution or batch norm with a bias")
+        layers.append((layer, bias))
     return layers
 
 
-def find_layer(tape: Tape, call: Call) -> Layer | None:
-    if call.value is None:
-        return None
+def _find_layers(tape: Tape, calls: list[Call]) -> list[Layer | None]:
+    return [_find_layer(tape, call, value) for call, value in zip(calls, tape.values(calls), strict=True)]
+
+
+def _find_layer(tape: Tape, call: Call, value: Tensor) -> Layer | None:
     n_channels = tape.input_shape[1]
-    for layer in _candidates(call, call.value.shape, *tape.input_shape[:2]):
-        image = layer.as_image(call.value)
+    for layer in _candidates(call, value.shape, *tape.input_shape[:2]):
+        image = layer.as_image(value)
         change = (image[1:] - image[:1]).square().sum(dim=1)  # one entry for each change in the probe
         by_channel = _follows(change[:2].sum(dim=2), margin=0.4, if_dead=image.shape[2] == n_channels)
         if by_channel and _follows(change[2:].sum(dim=1), margin=0.05, if_dead=True):
@@ -116,7 +116,7 @@ def _activation_of(tape: Tape, call: Call) -> Call:
     block_end = call
     while len(users := [other for other in tape.calls if call in other.sources]) == 1:
         call = users[0]
-        if call.kind in (Kind.RECTIFIER, Kind.ELEMENTWISE):
+        if call.kind in ops.ACTIVATIONS:
             return call
         if call.name.endswith("_norm"):
             block_end = call

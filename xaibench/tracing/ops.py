@@ -16,6 +16,9 @@ class Kind(Enum):
     UNKNOWN = auto()
 
 
+ACTIVATIONS = (Kind.RECTIFIER, Kind.ELEMENTWISE)
+
+
 def _names(text: str) -> frozenset[str]:
     return frozenset(text.split())
 

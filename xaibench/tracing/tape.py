@@ -1,14 +1,16 @@
 """A record of the operations that a model really performs, however its code spells them."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
+from torch.utils.weak import WeakIdKeyDictionary
 
 from xaibench.errors import NotApplicable
 from xaibench.tracing import ops
@@ -16,6 +18,7 @@ from xaibench.tracing.ops import Kind
 
 Key = tuple[str, int]  # an operation's name, and how many calls of that name came before it
 
+_HIDDEN = ("hidden", 0)
 _PLAIN_WORDS = {
     **dict.fromkeys(ops.RECURRENT, "a recurrent layer"),
     **dict.fromkeys(("multi_head_attention_forward", "scaled_dot_product_attention"), "attention"),
@@ -25,19 +28,19 @@ _PLAIN_WORDS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Call:
-    """One operation on something that depends on the model's input."""
+    """One operation on something that depends on the model's input. Such tensors are kept as shapes only."""
 
     key: Key
     kind: Kind
     function: Callable[..., Any]
-    args: tuple[Any, ...]
-    kwargs: dict[str, Any]
     slots: tuple[int, ...]  # which of its tensor arguments depend on the input
     sources: tuple["Call | None", ...]  # the calls that made those; None is the input itself
     in_place: bool
-    value: Tensor | None  # what it returned for the probe
+    args: tuple[Any, ...] = ()
+    kwargs: dict[str, Any] = field(default_factory=dict)
+    value: Tensor | None = None  # what it returned
     is_differentiable: bool = True
 
     @property
@@ -50,12 +53,24 @@ class Call:
 
 @dataclass(frozen=True)
 class Tape:
+    model: nn.Module
+    probe: Tensor
     calls: tuple[Call, ...]  # those that the output depends on, in order
     counts: Counter[str]
     module_outputs: dict[str, Call]
-    input_shape: torch.Size
     output: Tensor
     has_side_work: bool  # it also computes tensors, or reads values, off the way to the output
+
+    @property
+    def input_shape(self) -> torch.Size:
+        return self.probe.shape
+
+    def values(self, calls: Sequence[Call | None]) -> list[Tensor]:
+        """What these calls return for the probe, which is run again. None stands for the input."""
+        collector = _Collector({call.key for call in calls if call})
+        with _nothing_saved():
+            collector.run(self.model, self.probe.clone().requires_grad_())
+        return [collector.values[call.key] if call else self.probe for call in calls]
 
     @property
     def has_gradient(self) -> bool:
@@ -87,8 +102,8 @@ def with_tensors(values: Any, replacements: Iterator[Tensor]) -> Any:
         return next(replacements)
     if isinstance(values, dict):
         return {key: with_tensors(value, replacements) for key, value in values.items()}
-    if type(values) in (list, tuple):
-        return type(values)(with_tensors(value, replacements) for value in values)
+    if type(values) in (list, tuple) or type(values).__module__ == "torch.return_types":
+        return type(values)([with_tensors(value, replacements) for value in values])
     return values
 
 
@@ -108,14 +123,18 @@ def record(model: nn.Module, x: Tensor) -> Tape:
     probe = make_probe(x)
     with torch.no_grad():
         model(probe[:2].clone())  # a first pass may build caches that later ones do not
+    recorder = Recorder()
     module_outputs: dict[str, Call] = {}
-    with torch.enable_grad(), ExitStack() as hooks:
-        recorder = _Recorder(probe.requires_grad_().clone())
+
+    def note(name: str, module: nn.Module, inputs: Any, output: Any) -> None:
+        if isinstance(output, Tensor) and (call := recorder.makers.get(output)) and call.key != _HIDDEN:
+            module_outputs[name] = call
+
+    with _nothing_saved(), ExitStack() as hooks:
         for name, module in model.named_modules():
             if not isinstance(module, torch.jit.ScriptModule):
-                hooks.callback(module.register_forward_hook(recorder.noting(module_outputs, name)).remove)
-        with recorder:
-            output = model(recorder.input)
+                hooks.callback(module.register_forward_hook(partial(note, name)).remove)
+        output = recorder.run(model, probe.clone().requires_grad_())
     if not isinstance(output, Tensor):
         raise NotApplicable(f"the model returns a {type(output).__name__}, not a tensor of logits")
     needed = {recorder.source_of(output), *(call for call in recorder.calls if call.in_place)}
@@ -124,37 +143,47 @@ def record(model: nn.Module, x: Tensor) -> Tape:
             needed.update(call.sources)
     calls = tuple(call for call in recorder.calls if call in needed)
     side_work = recorder.made_constants or len(calls) < len(recorder.calls)
-    return Tape(calls, recorder.counts, module_outputs, probe.shape, output, side_work)
+    return Tape(model, probe, calls, recorder.counts, module_outputs, output, side_work)
 
 
-class _Recorder(TorchFunctionMode):
-    def __init__(self, x: Tensor) -> None:
+def _nothing_saved() -> AbstractContextManager[Any]:
+    """The graph shows what depends on what. No backward pass follows, so it need hold no tensors."""
+    return torch.autograd.graph.saved_tensors_hooks(lambda tensor: None, lambda nothing: nothing)
+
+
+class Recorder(TorchFunctionMode):
+    """Notes each operation on what depends on the inputs. A subclass may `perform` them in its own way."""
+
+    def __init__(self) -> None:
         super().__init__()
-        self.input = x
         self.calls: list[Call] = []
         self.counts: Counter[str] = Counter()
         self.made_constants = False
-        self._makers: dict[int, Call | None] = {id(x): None}
-        self._seen: dict[int, Tensor] = {id(x): x}  # held, so that no id is used twice
+        self.makers = WeakIdKeyDictionary()  # by tensor: the call that made it, or None for an input
+        self._constants = WeakIdKeyDictionary()
 
-    def noting(self, outputs: dict[str, Call], name: str) -> Callable[..., None]:
-        def hook(module: nn.Module, inputs: Any, output: Any) -> None:
-            if (call := self._makers.get(id(output))) is not None:
-                outputs[name] = call
+    def run(self, function: Callable[..., Any], *inputs: Tensor) -> Any:
+        with torch.enable_grad():
+            copies = [tensor.clone() for tensor in inputs]  # the function may write into them
+            self.makers.update((copy, None) for copy in copies)
+            with self:
+                return function(*copies)
 
-        return hook
+    def perform(self, call: Call, args: Any, kwargs: dict[str, Any]) -> Any:
+        return call.function(*args, **kwargs)
 
     def source_of(self, tensor: Tensor) -> Call | None:
-        self._depends_on_input(tensor)
-        return self._makers.get(id(tensor))
+        return self.makers[tensor] if self._depends_on_input(tensor) else None
 
     def _depends_on_input(self, tensor: Tensor) -> bool:
-        if id(tensor) not in self._seen and tensor.grad_fn is not None:
-            # It has a history that was not seen being made.
-            hidden = Call(("hidden", 0), Kind.UNKNOWN, print, (), {}, (), tuple(self.calls), False, None)
-            self.calls.append(hidden)
-            self._makers[id(tensor)], self._seen[id(tensor)] = hidden, tensor
-        return id(tensor) in self._makers
+        if tensor in self.makers:
+            return True
+        if tensor.grad_fn is None or tensor in self._constants:
+            return False
+        # It has a history that was not seen being made.
+        self.calls.append(Call(_HIDDEN, Kind.UNKNOWN, print, (), tuple(self.calls), in_place=False))
+        self.makers[tensor] = self.calls[-1]
+        return True
 
     def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         kwargs = kwargs or {}
@@ -164,25 +193,41 @@ class _Recorder(TorchFunctionMode):
         tensors = list(tensors_in((args, kwargs)))
         read = tensors[: 0 if name in ops.BLIND else 1 if name in ops.FIRST_ARGUMENT_ONLY else None]
         slots = tuple(slot for slot, tensor in enumerate(read) if self._depends_on_input(tensor))
-        live = [tensors[slot] for slot in slots]
-        result = func(*args, **kwargs)
+        if not slots:
+            result = func(*args, **kwargs)
+            for output in tensors_in(result):
+                self._constants[output] = self.made_constants = True
+            return result
+        live, is_tracked = [tensors[slot] for slot in slots], torch.is_grad_enabled()
+        kind = ops.classify(name, args, kwargs, live) if is_tracked else Kind.UNKNOWN
+        sources = tuple(self.makers[tensor] for tensor in live)
+        in_place = in_place or bool(kwargs.get("inplace"))
+        call = Call(key if is_tracked else _HIDDEN, kind, func, slots, sources, in_place)
+        result = self.perform(call, args, kwargs)
         outputs = list(tensors_in(args[0] if name == "setitem" else result))
-        self._seen.update((id(output), output) for output in outputs)
-        if not live:
-            self.made_constants |= bool(outputs)
-        elif outputs or name in ops.READERS:
-            kind = ops.classify(name, args, kwargs, live)
-            is_differentiable = True
-            if not torch.is_grad_enabled():
-                key, kind = ("hidden", 0), Kind.UNKNOWN
-            elif not (outputs and outputs[0].requires_grad):
-                kind, is_differentiable = Kind.UNKNOWN, False
-            sources = tuple(self._makers[id(tensor)] for tensor in live)
-            in_place = in_place or bool(kwargs.get("inplace"))
-            value = outputs[0].detach().clone() if outputs else None
-            call = Call(
-                key, kind, func, tuple(args), kwargs, slots, sources, in_place, value, is_differentiable
-            )
+        if outputs or name in ops.READERS:
+            if is_tracked and not (outputs and outputs[0].requires_grad):
+                call.kind, call.is_differentiable = Kind.UNKNOWN, False
+            outlines = (_outline(tensor) if slot in slots else tensor for slot, tensor in enumerate(tensors))
+            call.args, call.kwargs = with_tensors((tuple(args), kwargs), outlines)
+            call.value = _outline(outputs[0]) if outputs else None
             self.calls.append(call)
-            self._makers.update((id(output), call) for output in outputs)
+            self.makers.update((output, call) for output in outputs)
+        return result
+
+
+def _outline(tensor: Tensor) -> Tensor:
+    return torch.empty(tensor.shape, dtype=tensor.dtype, device="meta")
+
+
+class _Collector(Recorder):
+    def __init__(self, keys: set[Key]) -> None:
+        super().__init__()
+        self.keys = keys
+        self.values: dict[Key, Tensor] = {}
+
+    def perform(self, call: Call, args: Any, kwargs: dict[str, Any]) -> Any:
+        result = super().perform(call, args, kwargs)
+        if call.key in self.keys:
+            self.values[call.key] = next(tensors_in(result)).detach().clone()
         return result
