@@ -3,20 +3,71 @@
 from __future__ import annotations
 
 import dataclasses
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 if TYPE_CHECKING:
     import mne
 
+_BLOCK_BYTES = 64 << 20
+
+
+class LazyEpochs(np.lib.mixins.NDArrayOperatorsMixin):
+    """Float32 (epochs, channels, time) that are too many to hold, and are read when they are indexed.
+
+    It stands in for `Dataset.x`. Arithmetic and NumPy's functions work on it, but load all of it.
+    """
+
+    dtype, ndim = np.dtype(np.float32), 3
+
+    def __init__(self, read: Callable[[np.ndarray], np.ndarray], n_epochs: int) -> None:
+        self._read = read  # from the numbers of epochs to their samples
+        self.shape = (n_epochs, *read(np.arange(1)).shape[1:])
+        self._block = max(1, _BLOCK_BYTES // (self.dtype.itemsize * math.prod(self.shape[1:])))
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        epochs, *within = index if isinstance(index, tuple) else (index,)
+        if epochs is Ellipsis:
+            epochs, within = slice(None), [Ellipsis, *within]
+        if not all(isinstance(each, slice | int) or each is Ellipsis for each in within):
+            return np.asarray(self)[index]
+        rows = np.arange(len(self))[epochs]
+        found = np.concatenate([block[:, *within] for block in self.blocks(rows.ravel())])
+        return found.reshape(*rows.shape, *found.shape[1:])
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self[:], dtype)
+
+    def blocks(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+        """Those epochs in order, some at a time."""
+        for start in range(0, max(len(rows), 1), self._block):
+            yield self._read(rows[start : start + self._block])
+
+    def select(self, epochs: np.ndarray | slice) -> np.ndarray | LazyEpochs:
+        """An array if they are few."""
+        rows = np.arange(len(self))[epochs]
+        if rows.size <= self._block:
+            return self[rows]
+        return LazyEpochs(lambda chosen: self._read(rows[chosen]), len(rows))
+
+
+def map_epochs(x: Any, change: Callable[[np.ndarray], np.ndarray]) -> Any:
+    """`change(x)`, for a change that treats each epoch by itself. Lazy epochs stay lazy."""
+    return LazyEpochs(lambda rows: change(x[rows]), len(x)) if isinstance(x, LazyEpochs) else change(x)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
     """Epochs and what is known of them. Every array has one entry an epoch along its first axis."""
 
-    x: np.ndarray  # (epochs, channels, time), µV, float32
+    x: np.ndarray  # (epochs, channels, time), µV, float32; LazyEpochs in a large audit
     y: np.ndarray  # (epochs,), indices into class_names
     info: mne.Info
     class_names: tuple[str, ...]
@@ -43,6 +94,8 @@ class Dataset:
 
     def __getitem__(self, epochs: np.ndarray | slice) -> Dataset:
         arrays = {name: value[epochs] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        if isinstance(self.x, LazyEpochs):
+            arrays["x"] = self.x.select(epochs)
         return dataclasses.replace(self, **arrays)  # type: ignore[arg-type]
 
     @property
@@ -56,5 +109,5 @@ class Dataset:
         onsets = np.arange(len(self)) * self.x.shape[-1]
         events = np.column_stack([onsets, np.zeros_like(onsets), self.y + 1])
         event_id = {self.class_names[label]: int(label) + 1 for label in np.unique(self.y)}
-        volts = self.x.astype(float) * 1e-6
+        volts = np.asarray(self.x, float) * 1e-6
         return mne.EpochsArray(volts, self.info.copy(), events, self.tmin, event_id, verbose="error")

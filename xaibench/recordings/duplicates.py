@@ -7,6 +7,7 @@ import numpy as np
 
 from xaibench.errors import InputError
 from xaibench.recordings.recording import Recording
+from xaibench.recordings.scratch import release
 
 _BITS = 64
 _PROBES = 32
@@ -44,6 +45,7 @@ def refuse_duplicates(recordings: Sequence[Recording]) -> None:
 def _fingerprints(recording: Recording) -> np.ndarray:
     channel = recording.eeg[..., 0, :].ravel()
     prints = (channel[1:] > channel[:-1]).astype(np.uint64)
+    release(recording.eeg)
     for width in (1, 2, 4, 8, 16, 32):
         prints = prints[:-width] << np.uint64(width) | prints[width:]
     return prints
@@ -52,6 +54,7 @@ def _fingerprints(recording: Recording) -> np.ndarray:
 def _steps(recording: Recording, start: int) -> np.ndarray:
     epoch, sample = np.divmod(start + np.arange(_BITS + 1), recording.eeg.shape[-1])
     window = recording.eeg[epoch, :, sample].T if recording.is_epoched else recording.eeg[:, sample]
+    release(recording.eeg)
     return np.diff(np.where(np.isfinite(window), window, 0).astype(float)).ravel()
 
 

@@ -1,17 +1,21 @@
 """Labelled epochs around events."""
 
+import functools
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from xaibench.bands import Band, band_pass, check_band
 from xaibench.config import require
-from xaibench.dataset import Dataset
+from xaibench.dataset import Dataset, LazyEpochs
 from xaibench.recordings.contents import counted, listing
 from xaibench.recordings.events import EventChoice, choose_classes
-from xaibench.recordings.filters import Band, band_pass, check_band
 from xaibench.recordings.recording import Recording, Recordings
+from xaibench.recordings.scratch import Scratch, release
+
+_MOST_FILTERED = 1 << 21  # samples at once
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,17 +37,23 @@ def cut_epochs(
     *,
     causal: bool = False,
     min_trials: int = 10,
+    lazy: bool = False,
 ) -> tuple[RecordedEpochs, tuple[str, ...]]:
     """Epochs from `tmin` up to but not including `tmax` (seconds), and notes on the trials dropped.
 
     `events` is a list with one event a class, a mapping from class names to events, or None for all.
     `band` (Hz) is applied to each clean stretch before it is cut, forwards only if `causal`.
     `baseline` is the interval, within the epoch, whose mean is subtracted.
+    With `lazy`, trials that are too many for memory stay on disk, and `x` is then `LazyEpochs`.
     """
     sfreq, files = recordings.info["sfreq"], recordings.files
     n_times = round((tmax - tmin) * sfreq)
     require(n_times > 1, f"tmax ({tmax:g} s) must lie at least two samples after tmin ({tmin:g} s).")
     require(reference in ("average", None), f"The reference must be 'average' or null, not {reference!r}.")
+    notes = []
+    if reference and recordings.is_bipolar:
+        reference = None
+        notes.append("The channels are bipolar pairs, so they were not re-referenced.")
     require(
         reference is None or len(recordings.info.ch_names) > 1,
         "An average reference would leave nothing of a single channel. Set the reference to null.",
@@ -56,11 +66,18 @@ def cut_epochs(
     where = str(files[0].path) if len(files) == 1 else listing((each.path.name for each in files), most=3)
     classes = choose_classes(events, Counter(event.label for each in files for event in each.events), where)
     class_of = {label: index for index, labels in enumerate(classes.values()) for label in labels}
-    epochs, rows, notes = [], [], []
+    parts, rows, scratch = [], [], Scratch()
     for run, recording in enumerate(files):
         cut = _from_ready_cut if recording.is_epoched else _from_continuous
         trials, dropped = cut(recording, class_of, first, n_times, band, causal)
-        epochs += [epoch for epoch, _, _ in trials]
+        release(recording.eeg)
+        if trials:
+            part = np.stack([epoch for epoch, _, _ in trials])
+            if reference:
+                part -= part.mean(axis=1, keepdims=True)
+            if quiet:
+                part -= part[..., quiet].mean(axis=-1, keepdims=True)
+            parts.append(scratch.keep(part) if lazy else part)
         rows += [(label, onset, run) for _, label, onset in trials]
         notes += [
             f"{recording.path.name}: {counted(n, 'trial')} dropped for {why}." for why, n in dropped.items()
@@ -76,11 +93,11 @@ def cut_epochs(
             f"{max(min_trials, 1)}. Add recordings, merge classes or leave it out."
             + "".join(f" {note}" for note in notes[:6]),
         )
-    x = np.stack(epochs)
-    if reference:
-        x -= x.mean(axis=1, keepdims=True)
-    if quiet:
-        x -= x[..., quiet].mean(axis=-1, keepdims=True)
+    x: Any = (
+        LazyEpochs(functools.partial(_gather, parts), len(rows))
+        if scratch.is_on_disk
+        else np.concatenate(parts)
+    )
     y, onset, runs = map(np.array, zip(*rows, strict=True))
     subjects = np.array([recordings.subjects.index(recording.subject) for recording in files])
 
@@ -104,6 +121,17 @@ def cut_epochs(
     return dataset, tuple(notes)
 
 
+def _gather(parts: list[np.ndarray], rows: np.ndarray) -> np.ndarray:
+    """Those rows of the files' trials, as if they were one array."""
+    starts = np.cumsum([0, *map(len, parts)])
+    owners = np.searchsorted(starts, rows, side="right") - 1
+    found = np.empty((len(rows), *parts[0].shape[1:]), np.float32)
+    for owner in np.unique(owners):
+        found[owners == owner] = parts[owner][rows[owners == owner] - starts[owner]]
+        release(parts[owner])
+    return found
+
+
 _Cut = tuple[list[tuple[np.ndarray, int, float]], Counter[str]]  # (epoch, class, onset)s; drops by reason
 
 
@@ -111,10 +139,16 @@ def _from_continuous(
     recording: Recording, class_of: dict[str, int], first: int, n_times: int, band: Band, causal: bool
 ) -> _Cut:
     labels_at = defaultdict(list)
-    for event in recording.events:
-        if event.label in class_of:
-            labels_at[round(event.onset * recording.sfreq)].append(class_of[event.label])
     trials, dropped = [], Counter[str]()
+    for event in recording.events:
+        if event.label not in class_of:
+            continue
+        onset, n_windows = round(event.onset * recording.sfreq), 1
+        if event.label in recording.stages:
+            n_windows = (round(event.duration * recording.sfreq) - first) // n_times
+            dropped["outlasting their sleep stage"] += n_windows < 1
+        for window in range(n_windows):
+            labels_at[onset + window * n_times].append(class_of[event.label])
     filtered_span, filtered = None, recording.eeg
     for sample, labels in sorted(labels_at.items()):
         start, stop = sample + first, sample + first + n_times
@@ -128,11 +162,19 @@ def _from_continuous(
         else:
             if span != filtered_span:
                 stretch = recording.eeg[:, span[0] : span[1]]
-                filtered_span, filtered = span, band_pass(stretch, recording.sfreq, band, causal)
-            epoch = filtered[:, start - span[0] : stop - span[0]].astype(np.float32)
+                filtered_span, filtered = span, _filtered(stretch, recording.sfreq, band, causal)
+            epoch = filtered[:, start - span[0] : stop - span[0]]
             trials.append((epoch, labels[0], sample / recording.sfreq))
             dropped["being marked twice"] += len(labels) - 1
     return trials, +dropped
+
+
+def _filtered(stretch: np.ndarray, sfreq: float, band: Band, causal: bool) -> np.ndarray:
+    """Some channels at a time, since the filter makes several float64 copies of what it is given."""
+    filtered, step = np.empty(stretch.shape, np.float32), max(1, _MOST_FILTERED // stretch.shape[1])
+    for row in range(0, len(stretch), step):
+        filtered[row : row + step] = band_pass(stretch[row : row + step], sfreq, band, causal)
+    return filtered
 
 
 def _from_ready_cut(

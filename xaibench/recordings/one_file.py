@@ -92,7 +92,7 @@ def read_file(path: Path, montage: Positions | None, settings: ReadSettings) -> 
     )
     events, event_notes = _events(contents, channels, settings)
     with np.errstate(over="ignore"):
-        microvolts = (values * factor).astype(np.float32)
+        microvolts = (values * factor).astype(np.float32, order="C")
     names = [name for channel in channels for name in (channel.name, channel.stored_name)]
     notes += unit_notes + event_notes
     return FileEeg(path, microvolts, eeg, names, contents.sfreq, events, side, contents.tmin, notes)

@@ -2,7 +2,9 @@
 
 import os
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 import mne
 import numpy as np
@@ -15,14 +17,16 @@ from xaibench.recordings.contents import counted, listing
 from xaibench.recordings.discovery import Patterns, search, subject_of
 from xaibench.recordings.duplicates import refuse_duplicates
 from xaibench.recordings.events import is_bad, is_boundary
-from xaibench.recordings.filters import resampled
 from xaibench.recordings.montages import montage_file, read_montage
 from xaibench.recordings.one_file import FileEeg, read_file
 from xaibench.recordings.quality import clean_spans
 from xaibench.recordings.recording import Recording, Recordings
+from xaibench.recordings.resampling import resampled
+from xaibench.recordings.scratch import Scratch, release
 from xaibench.recordings.settings import ReadSettings
 
 _UNNAMED_SUBJECT = "unnamed"
+_File = TypeVar("_File", FileEeg, Recording)
 
 
 def read_recordings(patterns: Patterns, settings: ReadSettings | None = None) -> Recordings:
@@ -31,21 +35,29 @@ def read_recordings(patterns: Patterns, settings: ReadSettings | None = None) ->
     paths, notes = search(patterns, but=montage_file(settings.montage))
     montage, montage_notes = read_montage(settings.montage) if settings.montage else (None, [])
     notes += [f"{Path(settings.montage or '').name}: {note}" for note in montage_notes]
-    files = [read_file(path, montage, settings) for path in paths]
+    scratch = Scratch()
+    files = [_kept(read_file(path, montage, settings), scratch) for path in paths]
     _require_named_channels(files, settings)
     channels, channel_notes = _shared_channels(files)
     sfreq = settings.resample or min(file.sfreq for file in files)
 
-    recordings, file_notes = [], {}
+    recordings, file_notes, scratch = [], {}, Scratch()
     while files:  # each file's samples are let go as soon as they are copied
         recording, file_notes[files[0].path] = _in_line(files[0], channels, sfreq, settings)
-        recordings.append(recording)
-        del files[0]
+        recordings.append(_kept(recording, scratch))
+        release(files.pop(0).eeg)
     refuse_duplicates(recordings)
     notes += _grouped(file_notes) + channel_notes + _subject_notes(recordings)
-    return Recordings(
-        tuple(resampled(each, sfreq) for each in recordings), _info(channels, sfreq), tuple(notes)
-    )
+    scratch = Scratch()
+    for index, recording in enumerate(recordings):
+        recordings[index] = _kept(resampled(recording, sfreq), scratch)
+        release(recording.eeg)
+    return Recordings(tuple(recordings), _info(channels, sfreq), tuple(notes))
+
+
+def _kept(file: _File, scratch: Scratch) -> _File:
+    side = tuple(replace(channel, data=scratch.keep(channel.data)) for channel in file.side)
+    return replace(file, eeg=scratch.keep(file.eeg), side=side)
 
 
 def _require_named_channels(files: list[FileEeg], settings: ReadSettings) -> None:
@@ -85,7 +97,8 @@ def _in_line(
     file: FileEeg, channels: list[Channel], sfreq: float, settings: ReadSettings
 ) -> tuple[Recording, list[str]]:
     rows = {channel_key(channel.name): row for row, channel in enumerate(file.channels)}
-    eeg = np.take(file.eeg, [rows[channel_key(channel.name)] for channel in channels], axis=-2)
+    order = [rows[channel_key(channel.name)] for channel in channels]
+    eeg = file.eeg if order == list(range(len(rows))) else np.take(file.eeg, order, axis=-2)
     clean: tuple[tuple[int, int], ...] = ()
     if eeg.ndim == 3:
         events = file.events

@@ -43,6 +43,8 @@ class Recording:
     clean: tuple[tuple[int, int], ...]  # (start, stop) samples of the usable stretches; none if ready-cut
     side: tuple[SideChannel, ...] = ()
     tmin: float = 0.0  # seconds from an event to the first sample of its ready-cut epoch
+    stages: frozenset[str] = frozenset()  # labels of events that last, and are cut into window after window
+    unit: str = "µV"  # what the file's numbers were taken to be, in words
 
     def __repr__(self) -> str:
         return f"<Recording {self.path.name}: {self.eeg.shape}, {len(self.events)} events>"
@@ -71,6 +73,7 @@ class Recordings:
     files: tuple[Recording, ...]
     info: mne.Info  # the EEG channels: canonical names, head-frame positions (NaN where there is none)
     notes: tuple[str, ...]  # all that was left out, guessed or repaired, as sentences for the report
+    is_bipolar: bool = False  # the channels are differences of pairs, and share no reference
 
     @property
     def subjects(self) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from xaibench.config import require
-from xaibench.dataset import Dataset
+from xaibench.dataset import Dataset, LazyEpochs
 
 Epochs = TypeVar("Epochs", bound=Dataset)
 
@@ -38,6 +38,20 @@ def sliding_windows(dataset: Epochs, length_s: float, step_s: float) -> Epochs:
             arrays[name] = windows.reshape(-1, value.shape[1], length)
         elif isinstance(value, np.ndarray):
             arrays[name] = np.repeat(value, len(starts), axis=0)
+    if isinstance(dataset.x, LazyEpochs):
+        arrays["x"] = _lazy_windows(dataset.x, starts, length)
     if "onset" in arrays:
         arrays["onset"] = arrays["onset"] + np.tile(starts / sfreq, len(dataset))
     return dataclasses.replace(dataset, **arrays)
+
+
+def _lazy_windows(x: LazyEpochs, starts: np.ndarray, length: int) -> LazyEpochs:
+    def read(rows: np.ndarray) -> np.ndarray:
+        windows = np.empty((len(rows), x.shape[1], length), x.dtype)
+        epochs, source = np.unique(rows // len(starts), return_inverse=True)
+        for number, epoch in enumerate(each for block in x.blocks(epochs) for each in block):
+            for index in np.flatnonzero(source == number):
+                windows[index] = epoch[:, starts[rows[index] % len(starts)] :][:, :length]
+        return windows
+
+    return LazyEpochs(read, len(x) * len(starts))
