@@ -24,6 +24,7 @@ class RecordedEpochs(Dataset):
 
     # (epochs,), seconds: an epoch's samples lie at `onset + times` in its file. NaN where unknown.
     onset: np.ndarray = field(kw_only=True)
+    reference: Literal["average"] | None = field(default=None, kw_only=True)  # the one that was applied
 
 
 def cut_epochs(
@@ -117,6 +118,7 @@ def cut_epochs(
         run=runs,
         subject=subjects[runs],
         onset=onset,
+        reference=reference,
     )
     return dataset, tuple(notes)
 
