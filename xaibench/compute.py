@@ -27,6 +27,14 @@ def find_device(name: str) -> torch.device:
     return device
 
 
+def seed_torch(seed: int) -> None:
+    """`torch.manual_seed` stores a traceback for each kind of device that is not in use, which is slow."""
+    if torch.accelerator.is_available():
+        torch.manual_seed(seed)
+    else:
+        torch.default_generator.manual_seed(seed)
+
+
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
     """Seed the global generators, which users' code draws from, and put them back afterwards."""
@@ -34,7 +42,7 @@ def seeded(seed: int) -> Iterator[None]:
     gpus = range(torch.cuda.device_count()) if torch.cuda.is_initialized() else []
     try:
         with torch.random.fork_rng(devices=gpus):
-            torch.manual_seed(seed)
+            seed_torch(seed)
             random.seed(seed)
             np.random.seed(seed % 2**32)
             yield

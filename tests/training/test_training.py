@@ -14,6 +14,7 @@ import xaibench
 from xaibench.compute import chunk_workers
 from xaibench.config import CONFIG_ROOT, parse, read_yaml
 from xaibench.training.accuracy import measure_accuracy
+from xaibench.training.adam import Adam
 from xaibench.training.examples import Examples
 from xaibench.training.fit import fit
 from xaibench.training.folds import POOLS_PER_FOLD, split_fold
@@ -54,22 +55,45 @@ def test_every_epoch_is_tested_once_and_never_trained_on_in_that_fold(n_folds, e
             assert len(part) and set(np.bincount(part % n_classes)) == {len(part) // n_classes}
 
 
-@pytest.mark.parametrize("name", ["generic_cnn", "balance_cnn", "eegnet"])
+@pytest.mark.parametrize("name", ["generic_cnn", "balance_cnn", "eegnet", "shallow_convnet", "deep_convnet"])
 def test_gradients_equal_those_of_a_plain_batch(name):
     torch.manual_seed(0)
-    data, batch = examples(40), np.arange(37)
-    model = xaibench.build_model(name, 4, 37, 2, dropout=0.0).double()
+    data, batch = examples(40, shape=(4, 101)), np.arange(37)
+    model = xaibench.build_model(name, 4, 101, 2, dropout=0.0).double()
     plain = copy.deepcopy(model)
     nn.functional.cross_entropy(
         plain(torch.tensor(data.x(batch)).double()), torch.tensor(data.y[batch])
     ).backward()
     passes = Passes(model, data)
-    assert (passes._chain is None) == (name == "eegnet"), "batch norm needs the whole batch"
+    assert (passes._chain is None) == passes.is_fused == ("cnn" not in name)
     with chunk_workers() as spread:
         passes.set_gradients(data, batch, nn.CrossEntropyLoss(reduction="sum"), 0, spread)
     for ours, theirs in zip(model.parameters(), plain.parameters(), strict=True):
         torch.testing.assert_close(ours.grad, theirs.grad, rtol=1e-4, atol=1e-7)
     torch.testing.assert_close(model.state_dict(), plain.state_dict())
+
+
+@pytest.mark.parametrize("fused", [False, True])
+def test_the_optimizer_is_adamw(fused):
+    ours, theirs = linear(), linear()
+    optimizers = (
+        Adam(list(ours.parameters()), 0.01, 0.1, fused),
+        torch.optim.AdamW(theirs.parameters(), 0.01, weight_decay=0.1),
+    )
+    x = torch.tensor(examples().x(np.arange(8)))
+    for model, optimizer in zip((ours, theirs), optimizers, strict=True):
+        for _ in range(5):
+            model.zero_grad()
+            model(x).square().sum().backward()
+            optimizer.step()
+    torch.testing.assert_close(ours.state_dict(), theirs.state_dict(), rtol=0, atol=1e-6 * fused)
+
+
+def test_a_fused_model_learns_in_bfloat16():
+    torch.manual_seed(0)
+    model, test = xaibench.build_model("eegnet", 4, 37, 2), examples(seed=2)
+    fit(model, examples(), None, settings(max_steps=40, lr=0.01, precision="bfloat16"), 0)
+    assert (predict(model, test).argmax(axis=1) == test.y).mean() > 0.9
 
 
 def test_dropout_in_chunks_drops_its_share_and_keeps_the_mean():

@@ -11,9 +11,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from xaibench.compute import chunk_workers, seeded
+from xaibench.compute import chunk_workers, seed_torch, seeded
 from xaibench.config import require
 from xaibench.seeds import derive_seed
+from xaibench.training.adam import Adam
 from xaibench.training.examples import Examples
 from xaibench.training.passes import Loss, Passes
 from xaibench.training.settings import TrainingSettings
@@ -46,10 +47,10 @@ def fit(
     with seeded(seed), chunk_workers() as spread:
         evaluation = None if validation is None else Passes(model.eval(), validation)
         training = Passes(model.train(), train, settings.precision)
-        optimizer = torch.optim.AdamW(training.weights, settings.lr, weight_decay=settings.weight_decay)
+        optimizer = Adam(training.weights, settings.lr, settings.weight_decay, training.is_fused)
         batches = itertools.islice(_batches(len(train), settings.batch_size, seed), settings.max_steps)
         for step, batch in enumerate(batches, start=1):
-            torch.manual_seed(derive_seed(seed, step))
+            seed_torch(derive_seed(seed, step))
             value = training.set_gradients(train, batch, loss, derive_seed(seed, step), spread)
             require(math.isfinite(value), f"The loss is {value} at step {step}. Lower training.lr.")
             optimizer.step()

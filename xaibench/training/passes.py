@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from xaibench.compute import Map, chunk_workers, seeded
 from xaibench.seeds import derive_seed
 from xaibench.tracing.chain import LARGEST_CHUNK, Chain, as_chain
+from xaibench.tracing.fusion import Fused, find_fusions, fuse
 from xaibench.tracing.logits import as_logits
 from xaibench.tracing.tape import record
 from xaibench.training.examples import Examples
@@ -36,6 +37,14 @@ class Passes:
             # Python code could count steps or toss coins, and batch norm needs the whole batch.
             if self._forward is model and all(_is_plain(module) for module in model.modules()):
                 self._chain = as_chain(record(model, x) if self._is_training else tape)
+            self._is_stateless = self._chain is not None
+            may_gain = self._chain is None or find_fusions(tape)
+            if may_gain and (fused := fuse(self._forward, x, tape)) is not self._forward:
+                self._forward, self._chain = fused, None
+
+    @property
+    def is_fused(self) -> bool:
+        return isinstance(self._forward, Fused)
 
     def outputs(self, examples: Examples, spread: Map) -> Tensor:
         def forward(positions: np.ndarray) -> Tensor:
@@ -44,7 +53,7 @@ class Passes:
 
         self._forward.train(self._is_training)
         parts = self._parts(np.arange(len(examples)), _WHOLE_BATCH)
-        return torch.cat(list((spread if self._chain else map)(forward, parts)))
+        return torch.cat(list((spread if self._is_stateless else map)(forward, parts)))
 
     def set_gradients(
         self, examples: Examples, batch: np.ndarray, loss: Loss, seed: int, spread: Map

@@ -1,0 +1,203 @@
+"""Quicker ways for a CPU to do what decoders of time series do most.
+
+Each of `KERNELS` takes the arguments of the PyTorch function that it stands for, and returns None for those
+that it would not speed up. Images are (batch, filters, rows, columns), and time runs along either axis.
+"""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from scipy.fft import next_fast_len
+from torch import Tensor
+from torch.nn import functional
+
+Kernels = dict[Callable[..., Any], Callable[..., Tensor | None]]
+
+_FFT_FROM = 12  # taps; a shorter kernel is quicker applied directly
+_LONGEST_POOLED = 2048  # samples; the pooling matrix grows with their square
+
+
+@dataclass(frozen=True)
+class Convolution:
+    """The arguments of a `conv2d`, with each setting spelled out for both axes."""
+
+    weight: Tensor
+    bias: Tensor | None
+    stride: tuple[int, int]
+    padding: tuple[tuple[int, int], ...]  # before and after
+    dilation: tuple[int, int]
+    groups: int
+
+    @classmethod
+    def of(
+        cls,
+        input: Tensor,
+        weight: Tensor,
+        bias: Tensor | None = None,
+        stride: Any = 1,
+        padding: Any = 0,
+        dilation: Any = 1,
+        groups: int = 1,
+    ) -> "Convolution":
+        dilation = _pair(dilation)
+        if padding == "same":
+            spans = [step * (size - 1) for step, size in zip(dilation, weight.shape[2:], strict=True)]
+            sides = tuple((span // 2, span - span // 2) for span in spans)
+        else:
+            sides = tuple((side, side) for side in _pair(0 if padding == "valid" else padding))
+        return cls(weight, bias, _pair(stride), sides, dilation, groups)
+
+    def transposed(self) -> "Convolution":
+        """The same, for images with rows and columns swapped."""
+        stride, dilation = self.stride[::-1], self.dilation[::-1]
+        return Convolution(self.weight.mT, self.bias, stride, self.padding[::-1], dilation, self.groups)
+
+    def spans(self, n_rows: int) -> bool:
+        """Whether it turns that many rows into one."""
+        return self.weight.shape[2] == n_rows and self.padding[0] == (0, 0)
+
+    def output_shape(self, shape: torch.Size) -> tuple[int, ...]:
+        axes = zip(shape[2:], self.weight.shape[2:], self.stride, self.padding, self.dilation, strict=True)
+        sizes = ((n + sum(sides) - gap * (k - 1) - 1) // step + 1 for n, k, step, sides, gap in axes)
+        return shape[0], len(self.weight), *sizes
+
+    @property
+    def taps(self) -> Tensor:
+        """The weight with the zeros that dilation puts between its columns."""
+        if (step := self.dilation[1]) == 1:
+            return self.weight
+        spread = functional.pad(self.weight[..., None], (0, step - 1)).flatten(-2)
+        return spread[..., : 1 - step]
+
+
+def correlate(
+    x: Tensor, kernel: Tensor, bias: Tensor | None, stride: int, padding: tuple[int, int]
+) -> Tensor:
+    """`conv1d` of x, (batch, inputs, time), as an image of one row.
+
+    `kernel` is (outputs, inputs, taps), or (inputs, taps) for one filter to each input.
+    """
+    n_taps, n_times = kernel.shape[-1], x.shape[-1]
+    n_out = n_times + sum(padding) - n_taps + 1
+    if n_taps < _FFT_FROM * stride or max(padding) >= n_taps:
+        image = (functional.pad(x, padding) if any(padding) else x)[:, :, None]
+        weight, groups = (kernel, 1) if kernel.ndim == 3 else (kernel[:, None], len(kernel))
+        output = torch.conv2d(image, weight[:, :, None], bias, (1, stride), groups=groups)
+        return output.contiguous(memory_format=torch.channels_last)
+    # What wraps around must land in zeros, or in outputs that are cut off.
+    size = 16 * next_fast_len(-(-max(n_times + max(padding), n_taps) // 16), real=True)
+    spectrum = _Spectrum.apply(x, size)
+    waves = _waves(n_taps, padding[0], size, x.dtype)
+    response = torch.view_as_complex((kernel @ waves).unflatten(-1, (-1, 2)))
+    if kernel.ndim == 2:
+        spectrum = spectrum * response
+    else:
+        by_frequency = _Permuted.apply(spectrum, (2, 0, 1)) @ _Permuted.apply(response, (2, 1, 0))
+        spectrum = _Permuted.apply(by_frequency, (1, 2, 0))
+    output = torch.fft.irfft(spectrum, size)[:, :, None, :n_out:stride]
+    output = output.contiguous(memory_format=torch.channels_last)
+    return output if bias is None else output + bias[:, None, None]
+
+
+@functools.lru_cache(maxsize=32)
+def _waves(n_taps: int, lead: int, size: int, dtype: torch.dtype) -> Tensor:
+    """(taps, frequencies × 2): each tap's frequency response, real and imaginary, `lead` samples early."""
+    with torch.inference_mode(False):
+        turns = torch.outer(torch.arange(n_taps) - lead, torch.arange(size // 2 + 1)).double() / size
+        return torch.view_as_real(torch.exp(2j * torch.pi * turns)).flatten(1).to(dtype)
+
+
+class _Spectrum(torch.autograd.Function):
+    """`rfft`, whose own backward pass takes a complex transform of twice the size."""
+
+    @staticmethod
+    def forward(context: Any, x: Tensor, size: int) -> Tensor:
+        context.size, context.n_times = size, x.shape[-1]
+        return torch.fft.rfft(x, size)
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None]:  # type: ignore[override]
+        halved = gradient * 0.5  # `irfft` counts each frequency twice, but for the first and the last
+        halved[..., :: context.size // 2] *= 2
+        return torch.fft.irfft(halved, context.size, norm="forward")[..., : context.n_times], None
+
+
+class _Permuted(torch.autograd.Function):
+    """Contiguous in both passes, so that a batched product is one call to BLAS."""
+
+    @staticmethod
+    def forward(context: Any, x: Tensor, order: tuple[int, ...]) -> Tensor:
+        context.back = [order.index(axis) for axis in range(len(order))]
+        return x.permute(order).clone(memory_format=torch.contiguous_format)
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None]:  # type: ignore[override]
+        return gradient.permute(context.back).contiguous(), None
+
+
+def _conv2d(input: Tensor, *args: Any, **kwargs: Any) -> Tensor | None:
+    """One that spans all channels of the raw epoch, as braindecode makes of its ConvNets' first two."""
+    layer = Convolution.of(input, *args, **kwargs)
+    for swap in (False, True):
+        x, layer = (input.mT, layer.transposed()) if swap else (input, layer)
+        if x.shape[1] == 1 < min(x.shape[2:]) and layer.spans(x.shape[2]):
+            output = correlate(x[:, 0], layer.taps[:, 0], layer.bias, layer.stride[1], layer.padding[1])
+            return output.mT if swap else output
+    return None
+
+
+def _avg_pool2d(
+    input: Tensor,
+    kernel_size: Any,
+    stride: Any = None,
+    padding: Any = 0,
+    ceil_mode: bool = False,
+    count_include_pad: bool = True,
+    divisor_override: int | None = None,
+) -> Tensor | None:
+    """Windows that overlap much, as one product with a matrix."""
+    size, step = _pair(kernel_size), _pair(stride or kernel_size)
+    if ceil_mode or divisor_override or any(_pair(padding)):
+        return None
+    for time, other in ((1, 0), (0, 1)):
+        n_times = input.shape[2 + time]
+        if size[other] == step[other] == 1 and 2 * step[time] < size[time] <= n_times <= _LONGEST_POOLED:
+            means = _window_means(n_times, size[time], step[time], input.dtype)
+            by_time = input.permute(0, 2 + other, 2 + time, 1)
+            output = (means @ by_time).permute(0, 3, 1, 2)
+            return output if time else output.mT
+    return None
+
+
+@functools.lru_cache(maxsize=32)
+def _window_means(n_times: int, size: int, step: int, dtype: torch.dtype) -> Tensor:
+    with torch.inference_mode(False):
+        since_start = torch.arange(n_times) - torch.arange(0, n_times - size + 1, step)[:, None]
+        return ((since_start >= 0) & (since_start < size)).to(dtype) / size
+
+
+def dropout(input: Tensor, p: float = 0.5, training: bool = True, inplace: bool = False) -> Tensor | None:
+    """Four values share one random number of 64 bits, which rounds `p` to a multiple of 2⁻¹⁶."""
+    n_dropped = round(p * 2**16)
+    if not training or not 0 < n_dropped < 2**16:
+        return None
+    bits = torch.empty(-(-input.numel() // 4), dtype=torch.int64).random_(-(2**63), None)
+    batch, filters, *rest = input.shape
+    draws = bits.view(torch.int16)[: input.numel()].view(batch, *rest, filters).movedim(-1, 1)
+    kept = draws.to(input.dtype).sub_(n_dropped - 2**15 - 1).clamp_(0, 1)
+    kept *= 2**16 / (2**16 - n_dropped)
+    return input.mul_(kept) if inplace else input * kept
+
+
+def _pair(value: Any) -> tuple[int, int]:
+    return (value[0], value[-1]) if isinstance(value, tuple | list) else (value, value)
+
+
+KERNELS: Kernels = {
+    torch.conv2d: _conv2d,
+    functional.avg_pool2d: _avg_pool2d,
+    functional.dropout: dropout,
+}
