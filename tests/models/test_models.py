@@ -46,6 +46,12 @@ def test_the_dissertations_networks_have_its_layers():
     assert weight_shapes(build_model("balance_cnn", 60, 50, 2)) == [*temporal, (16, 8 * 60 * 12), (2, 16)]
 
 
+def test_the_generic_cnn_can_go_without_padding_and_keep_pytorchs_initialisation():
+    model = build_model("generic_cnn", 62, 250, 4, padding=False, init="default")
+    assert weight_shapes(model)[-2] == (32, 32 * 7)  # 246, 119, 55, 23 and 7 samples leave the convolutions
+    assert model.dense.bias.any() and not build_model("generic_cnn", 4, 50, 4).dense.bias.any()
+
+
 def test_simam_weights_by_the_papers_energy():
     x = torch.randn(2, 3, 4, 5)
     mean, variance = x.mean((2, 3), keepdim=True), x.var((2, 3), correction=0, keepdim=True)
@@ -88,6 +94,7 @@ def test_a_factory_gets_the_sizes_under_its_own_names(factory):
         ("generic_cn", {}, "nearest valid choice is 'generic_cnn'"),
         ("eegnet", {"filtres": 3}, "nearest valid choice is 'filters'"),
         ("deep_convnet", {}, "40 samples are too few"),
+        ("generic_cnn", {"padding": False}, "40 samples are too few"),
         ("no.such.Net", {}, "cannot be imported"),
         (lambda c, t, k: linear(c, t, k + 1), {}, r"must return \(2, 3\) logits"),
         (lambda c, t, k: linear(c + 1, t, k), {}, "fails for input"),

@@ -171,21 +171,20 @@ def test_a_model_that_leaves_the_recorded_path_is_still_right():
     assert_equal_passes(fast, model, plain, x, 1e-4)
 
 
-@pytest.mark.parametrize("fault", ["output", "gradient", "statistics"])
+@pytest.mark.parametrize("fault", [None, "output", "gradient", "statistics"])
 def test_the_probe_catches_a_wrong_formula(fault, monkeypatch):
-    right = fusion.temporal_then_spatial
+    right = fusion.combine
 
     def wrong(x, temporal, norm, spatial):
-        output = right(x, temporal, norm, spatial)
+        output = right(x, temporal, norm, spatial)(x)
         if fault == "statistics":
             norm.running_var.mul_(1.01)
-        return {"output": output * 1.01, "gradient": 1.01 * output - 0.01 * output.detach()}.get(
-            fault, output
-        )
+        faults = {"output": output + 0.05, "gradient": 1.01 * output - 0.01 * output.detach()}
+        return lambda x: faults.get(fault, output)
 
-    monkeypatch.setattr(fusion, "temporal_then_spatial", wrong)
+    monkeypatch.setattr(fusion, "combine", wrong)
     model = Net()
-    assert fuse(model, epochs(2, 5, 40)) is model
+    assert (fuse(model, epochs(2, 5, 40)) is model) == (fault is not None)
 
 
 def test_a_large_offset_does_not_cancel_the_variance():

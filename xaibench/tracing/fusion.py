@@ -6,7 +6,7 @@ runs, but the calls of the pattern are held back until its last one, which then 
 
 import dataclasses
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from torch.overrides import TorchFunctionMode
 
 from xaibench.compute import seeded
 from xaibench.tracing import ops
-from xaibench.tracing.fusion_algebra import Norm, temporal_then_spatial
+from xaibench.tracing.fusion_algebra import Norm, combine
 from xaibench.tracing.fusion_kernels import KERNELS, Convolution, Kernels, dropout
 from xaibench.tracing.logits import private_copy
 from xaibench.tracing.tape import Call, Key, Tape, record, tensors_in, with_tensors
@@ -40,6 +40,16 @@ class _Step(NamedTuple):
     args: tuple[Any, ...]  # after the input
     kwargs: dict[str, Any]
 
+    @classmethod
+    def of(cls, call: Call) -> "_Step":
+        return cls(call.function, call.args[1:], call.kwargs)
+
+
+def _replay(x: Tensor, steps: Iterable[_Step]) -> Tensor:
+    for step in steps:
+        x = step.function(x, *step.args, **step.kwargs)
+    return x
+
 
 @dataclass(frozen=True)
 class _Front:
@@ -50,11 +60,19 @@ class _Front:
     spatial: Convolution
     is_turned: bool
 
-    def __call__(self, image: Tensor) -> Tensor:
-        x = (image.mT if self.is_turned else image)[:, 0].to(self.temporal.weight.dtype)
+    def combined(self, batch: Tensor) -> Callable[[Tensor], Tensor]:
         with torch.autocast("cpu", enabled=False):
-            output = temporal_then_spatial(x, self.temporal, self.norm, self.spatial)
-        return output.mT if self.is_turned else output
+            layer = combine(self._epochs(batch), self.temporal, self.norm, self.spatial)
+
+        def apply(image: Tensor) -> Tensor:
+            with torch.autocast("cpu", enabled=False):
+                output = layer(self._epochs(image))
+            return output.mT if self.is_turned else output
+
+        return apply
+
+    def _epochs(self, image: Tensor) -> Tensor:
+        return (image.mT if self.is_turned else image)[:, 0].to(self.temporal.weight.dtype)
 
 
 @dataclass(frozen=True)
@@ -62,20 +80,22 @@ class Fusion:
     """Calls that are each the only user of the one before, as one affine function of the first's input."""
 
     calls: tuple[Call, ...]
-    front: _Front
+    apply: Callable[[Tensor], Tensor]
 
     def __call__(self, x: Tensor) -> Tensor:
-        return self.front(x)
+        return self.apply(x)
 
 
+@torch.no_grad()
 def find_fusions(tape: Tape) -> list[Fusion]:
-    """Those of a model in evaluation mode, for as long as its weights stay as they were recorded."""
+    """Those of a model in evaluation mode, with its weights as they are now. No gradient reaches them."""
     fusions = []
     for calls, front in _matches(tape):
         if front.norm is None or not front.norm.training:
-            with torch.no_grad():
-                if _is_close(front(calls[0].args[0]), calls[-1].value):
-                    fusions.append(Fusion(calls, front))
+            probe = _noise(1, calls[0].args[0], seed=0)
+            fusion = Fusion(calls, front.combined(probe))
+            if _is_close(fusion(probe), _replay(probe, map(_Step.of, calls))):
+                fusions.append(fusion)
     return fusions
 
 
@@ -124,8 +144,7 @@ def _matches(tape: Tape) -> Iterator[tuple[tuple[Call, ...], _Front]]:
         while len(following) == 1 and len(calls) < 4 and following[0].slots == (0,) and following[0].args:
             calls.append(following[0])
             following = users.get(calls[-1], [])
-            steps = [_Step(call.function, call.args[1:], call.kwargs) for call in calls]
-            if (front := _as_front(first.args[0], steps)) is not None:
+            if (front := _as_front(first.args[0], list(map(_Step.of, calls)))) is not None:
                 taken.update(calls)
                 yield tuple(calls), front
                 break
@@ -143,7 +162,7 @@ def _as_front(image: Tensor, steps: Sequence[_Step]) -> _Front | None:
             return None
         sides = tuple((a + c, b + d) for (a, b), (c, d) in zip(temporal.padding, zeros, strict=True))
         temporal = dataclasses.replace(temporal, padding=sides)
-    if temporal.weight.dtype not in _PRECISIONS or image.device.type != "cpu":
+    if temporal.weight.dtype not in _PRECISIONS or temporal.weight.device.type != "cpu":
         return None
     for is_turned in (False, True):
         if is_turned:
@@ -166,10 +185,15 @@ def _zero_padding(
 
 def _has_kernels(tape: Tape, is_training: bool) -> bool:
     for call in tape.calls:
+        if call.function not in KERNELS or call.slots != (0,) or not call.args:
+            continue
         # The tape may be of evaluation mode, where dropout does nothing.
         kwargs = call.kwargs | {"training": is_training} if "training" in call.kwargs else call.kwargs
-        output = _by_kernel(KERNELS, call.function, call.args, kwargs)
-        if output is not None and call.args[0][0].numel() >= _WORTH_ROUTING:
+        x = _noise(1, call.args[0], seed=0)
+        if (
+            x.numel() >= _WORTH_ROUTING
+            and _by_kernel(KERNELS, call.function, (x, *call.args[1:]), kwargs) is not None
+        ):
             return True
     return False
 
@@ -184,11 +208,10 @@ def _by_kernel(kernels: Kernels, function: Any, args: Any, kwargs: dict[str, Any
 
 def _agrees(model: nn.Module, starts: set[Key], x: Tensor, seed: int) -> bool:
     """On outputs, gradients and running statistics. Both sides drop the same units."""
-    generator = torch.Generator().manual_seed(seed)
-    probe = torch.randn(3, *x.shape[1:], generator=generator).to(x) + 0.25
-    probe *= x[0].detach().abs().mean().item() or 1.0
+    probe = _noise(3, x, seed) * (x[0].detach().abs().mean().item() or 1.0)
+    routes: list[tuple[set[Key], Kernels]] = [(set(), {functional.dropout: dropout}), (starts, KERNELS)]
     found = []
-    for route in ((set(), {functional.dropout: dropout}), (starts, KERNELS)):
+    for route in routes:
         copy, inputs = Fused(private_copy(model), *route), probe.clone().requires_grad_(not model.training)
         with seeded(seed), torch.enable_grad():
             output = copy(inputs.clone())
@@ -203,7 +226,12 @@ def _agrees(model: nn.Module, starts: set[Key], x: Tensor, seed: int) -> bool:
     )
 
 
-def _is_close(ours: Tensor, plain: Any, floor: float = 1e-4) -> bool:
+def _noise(n_epochs: int, like: Tensor, seed: int) -> Tensor:
+    generator = torch.Generator().manual_seed(seed)
+    return torch.randn(n_epochs, *like.shape[1:], generator=generator, dtype=like.dtype) + 0.25
+
+
+def _is_close(ours: Tensor, plain: Tensor, floor: float = 1e-4) -> bool:
     if ours.shape != plain.shape:
         return False
     return torch.equal(ours, plain) or bool((ours - plain).norm() <= _TOLERANCE * (plain.norm() + floor))
@@ -221,9 +249,7 @@ class _Pending:
     def value(self) -> Tensor:
         """For a model that does something else with it than it did on the tape."""
         if self._value is None:
-            self._value = self.image
-            for step in self.steps:
-                self._value = step.function(self._value, *step.args, **step.kwargs)
+            self._value = _replay(self.image, self.steps)
         return self._value
 
 
@@ -263,7 +289,7 @@ class _Router(TorchFunctionMode):
         if before._value is not None or x.ndim != 4:
             return None
         if (front := _as_front(before.image, steps)) is not None:
-            return front(before.image)
+            return front.combined(before.image)(before.image)
         functions = tuple(step.function for step in steps)
         if not any(pattern[:-1][: len(steps)] == functions for pattern in _PATTERNS):
             return None
@@ -280,4 +306,4 @@ def _shape_after(x: Tensor, step: _Step) -> Sequence[int] | None:
     if step.function is not functional.pad:
         return x.shape
     zeros = _zero_padding(*step.args, **step.kwargs)
-    return zeros and (*x.shape[:2], x.shape[2] + sum(zeros[0]), x.shape[3] + sum(zeros[1]))
+    return None if zeros is None else (*x.shape[:2], x.shape[2] + sum(zeros[0]), x.shape[3] + sum(zeros[1]))

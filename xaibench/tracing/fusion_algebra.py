@@ -3,13 +3,14 @@
 All three are linear once the norm's statistics are known, and those follow from the input's moments.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from xaibench.tracing.fusion_kernels import Convolution, correlate
+from xaibench.tracing.fusion_kernels import Convolution, Filter
 
 _BLOCK = 32  # samples of the Gram matrix's band that one product fills
 _LEAST_GAIN = 1e-3  # a filter that passes less of the input's power needs its variance in double precision
@@ -28,10 +29,13 @@ class Norm:
     eps: float = 1e-5
 
 
-def temporal_then_spatial(
+def combine(
     x: Tensor, temporal: Convolution, norm: Norm | None, spatial: Convolution
-) -> Tensor:
-    """From x, (batch, channels, time), to (batch, filters, 1, time). Updates the running statistics."""
+) -> Callable[[Tensor], Tensor]:
+    """The three as one function from (batch, channels, time) to (batch, filters, 1, time).
+
+    A norm that is training takes its statistics from the batch `x`, and updates its running ones.
+    """
     filters, stride, padding = temporal.taps[:, 0, 0], temporal.stride[1], temporal.padding[1]
     offset = temporal.bias
     if norm is not None:
@@ -42,12 +46,14 @@ def temporal_then_spatial(
     if offset is not None:
         passed_on = (mixing.sum(dim=3) * offset.view(spatial.groups, 1, -1)).sum(dim=2).flatten()
         bias = passed_on if bias is None else bias + passed_on
-    if mixing.shape[2] == 1:  # depthwise: mix the channels first, and filter only what is left
-        x = torch.bmm(mixing.reshape(1, -1, x.shape[1]).expand(len(x), -1, -1), x)
-        kernel = filters.expand(-1, mixing.shape[1], -1).flatten(0, 1)
-    else:
+    stride *= spatial.stride[1]
+    if mixing.shape[2] > 1:
         kernel = (mixing.mT.flatten(1, 2) @ filters).view(-1, x.shape[1], filters.shape[-1])
-    return correlate(x, kernel, bias, stride * spatial.stride[1], padding)
+        return Filter(kernel, bias, stride, padding)
+    # Depthwise: mix the channels first, and filter only what is left.
+    each = Filter(filters.expand(-1, mixing.shape[1], -1).flatten(0, 1), bias, stride, padding)
+    mixing = mixing.reshape(1, -1, x.shape[1])
+    return lambda epochs: each(torch.bmm(mixing.expand(len(epochs), -1, -1), epochs))
 
 
 def _as_affine(

@@ -6,7 +6,7 @@ that it would not speed up. Images are (batch, filters, rows, columns), and time
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import torch
@@ -73,33 +73,48 @@ class Convolution:
         return spread[..., : 1 - step]
 
 
-def correlate(
-    x: Tensor, kernel: Tensor, bias: Tensor | None, stride: int, padding: tuple[int, int]
-) -> Tensor:
-    """`conv1d` of x, (batch, inputs, time), as an image of one row.
+@dataclass(frozen=True)
+class Filter:
+    """A `conv1d` from (batch, inputs, time) to an image of one row."""
 
-    `kernel` is (outputs, inputs, taps), or (inputs, taps) for one filter to each input.
-    """
-    n_taps, n_times = kernel.shape[-1], x.shape[-1]
-    n_out = n_times + sum(padding) - n_taps + 1
-    if n_taps < _FFT_FROM * stride or max(padding) >= n_taps:
-        image = (functional.pad(x, padding) if any(padding) else x)[:, :, None]
-        weight, groups = (kernel, 1) if kernel.ndim == 3 else (kernel[:, None], len(kernel))
-        output = torch.conv2d(image, weight[:, :, None], bias, (1, stride), groups=groups)
+    kernel: Tensor  # (outputs, inputs, taps), or (inputs, taps) for one filter to each input
+    bias: Tensor | None
+    stride: int
+    padding: tuple[int, int]
+    _responses: dict[int, Tensor] = field(default_factory=dict)  # by the transform's size
+
+    def __call__(self, x: Tensor) -> Tensor:
+        n_taps = self.kernel.shape[-1]
+        is_short = n_taps < _FFT_FROM * self.stride or max(self.padding) >= n_taps
+        return self._directly(x) if is_short else self._by_fft(x)
+
+    def _directly(self, x: Tensor) -> Tensor:
+        image = (functional.pad(x, self.padding) if any(self.padding) else x)[:, :, None]
+        weight, groups = (self.kernel, 1) if self.kernel.ndim == 3 else (self.kernel[:, None], x.shape[1])
+        output = torch.conv2d(image, weight[:, :, None], self.bias, (1, self.stride), groups=groups)
         return output.contiguous(memory_format=torch.channels_last)
-    # What wraps around must land in zeros, or in outputs that are cut off.
-    size = 16 * next_fast_len(-(-max(n_times + max(padding), n_taps) // 16), real=True)
-    spectrum = _Spectrum.apply(x, size)
-    waves = _waves(n_taps, padding[0], size, x.dtype)
-    response = torch.view_as_complex((kernel @ waves).unflatten(-1, (-1, 2)))
-    if kernel.ndim == 2:
-        spectrum = spectrum * response
-    else:
-        by_frequency = _Permuted.apply(spectrum, (2, 0, 1)) @ _Permuted.apply(response, (2, 1, 0))
-        spectrum = _Permuted.apply(by_frequency, (1, 2, 0))
-    output = torch.fft.irfft(spectrum, size)[:, :, None, :n_out:stride]
-    output = output.contiguous(memory_format=torch.channels_last)
-    return output if bias is None else output + bias[:, None, None]
+
+    def _by_fft(self, x: Tensor) -> Tensor:
+        n_taps, n_times = self.kernel.shape[-1], x.shape[-1]
+        # What wraps around must land in zeros, or in outputs that are cut off.
+        size = 16 * next_fast_len(-(-max(n_times + max(self.padding), n_taps) // 16), real=True)
+        spectrum, response = _Spectrum.apply(x, size), self._response(size)
+        if self.kernel.ndim == 2:
+            spectrum = spectrum * response
+        else:
+            spectrum = _Permuted.apply(_Permuted.apply(spectrum, (2, 0, 1)) @ response, (1, 2, 0))
+        n_out = n_times + sum(self.padding) - n_taps + 1
+        output = torch.fft.irfft(spectrum, size)[:, :, None, : n_out : self.stride]
+        output = output.contiguous(memory_format=torch.channels_last)
+        return output if self.bias is None else output + self.bias[:, None, None]
+
+    def _response(self, size: int) -> Tensor:
+        """(inputs, frequencies), or (frequencies, inputs, outputs)."""
+        if size not in self._responses:
+            waves = _waves(self.kernel.shape[-1], self.padding[0], size, self.kernel.dtype)
+            response = torch.view_as_complex((self.kernel @ waves).unflatten(-1, (-1, 2)))
+            self._responses[size] = response if response.ndim == 2 else _Permuted.apply(response, (2, 1, 0))
+        return self._responses[size]
 
 
 @functools.lru_cache(maxsize=32)
@@ -144,7 +159,7 @@ def _conv2d(input: Tensor, *args: Any, **kwargs: Any) -> Tensor | None:
     for swap in (False, True):
         x, layer = (input.mT, layer.transposed()) if swap else (input, layer)
         if x.shape[1] == 1 < min(x.shape[2:]) and layer.spans(x.shape[2]):
-            output = correlate(x[:, 0], layer.taps[:, 0], layer.bias, layer.stride[1], layer.padding[1])
+            output = Filter(layer.taps[:, 0], layer.bias, layer.stride[1], layer.padding[1])(x[:, 0])
             return output.mT if swap else output
     return None
 

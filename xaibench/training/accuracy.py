@@ -46,6 +46,3 @@ def _permutation_p(labels: np.ndarray, votes: np.ndarray, sizes: np.ndarray, obs
         recalls = np.bincount(shuffled, votes[rows, shuffled]) / np.bincount(shuffled, sizes)
         n_as_good += bool(recalls.mean() >= observed - 1e-12)
     return (n_as_good + 1) / (_PERMUTATIONS + 1)
-
-
-judge = measure_accuracy
