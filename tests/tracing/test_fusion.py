@@ -111,8 +111,9 @@ def test_the_kernels_equal_pytorchs(n_rows, size, padding, stride, dilation, is_
         1, 3, along(n_rows, size), along(1, stride), along(0, padding), along(1, dilation)
     )
     pool = nn.AvgPool2d(along(1, 2 * stride + size), along(1, stride))
-    for layer in (convolution.double(), pool):
-        x = epochs(2, 1, *along(n_rows, 95), dtype=torch.float64)
+    depthwise = nn.Conv2d(2, 2 * dilation, along(n_rows, 1), along(1, stride), groups=2, bias=size > 9)
+    for layer, n_filters in ((convolution.double(), 1), (depthwise.double(), 2), (pool, 2)):
+        x = epochs(2, n_filters, *along(n_rows, 95), dtype=torch.float64)
         assert_equal_passes(Fused(layer, set(), fusion_kernels.KERNELS), layer, layer, x, 1e-9)
 
 
@@ -120,7 +121,7 @@ def test_the_kernels_equal_pytorchs(n_rows, size, padding, stride, dilation, is_
 def test_dropout_drops_its_share_independently_and_keeps_the_mean(p):
     torch.manual_seed(0)
     output = fusion_kernels.dropout(torch.ones(50, 7, 1, 999), p)
-    dropped = (output == 0).movedim(1, -1).flatten()[:-2].view(-1, 4).float()
+    dropped = (output == 0).flatten()[:-2].view(-1, 4).float()
     assert dropped.mean(dim=0).tolist() == pytest.approx([p] * 4, rel=0.1)
     assert torch.corrcoef(dropped.T).triu(1).abs().max() < 0.02
     assert output.mean().item() == pytest.approx(1, abs=0.01)

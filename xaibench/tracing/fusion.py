@@ -18,7 +18,7 @@ from torch.overrides import TorchFunctionMode
 from xaibench.compute import seeded
 from xaibench.tracing import ops
 from xaibench.tracing.fusion_algebra import Norm, combine
-from xaibench.tracing.fusion_kernels import KERNELS, Convolution, Kernels, dropout
+from xaibench.tracing.fusion_kernels import KERNELS, Convolution, Kernels, as_column
 from xaibench.tracing.logits import private_copy
 from xaibench.tracing.tape import Call, Key, Tape, record, tensors_in, with_tensors
 
@@ -67,7 +67,7 @@ class _Front:
         def apply(image: Tensor) -> Tensor:
             with torch.autocast("cpu", enabled=False):
                 output = layer(self._epochs(image))
-            return output.mT if self.is_turned else output
+            return as_column(output) if self.is_turned else output
 
         return apply
 
@@ -168,8 +168,7 @@ def _as_front(image: Tensor, steps: Sequence[_Step]) -> _Front | None:
         if is_turned:
             image, temporal, spatial = image.mT, temporal.transposed(), spatial.transposed()
         keeps_rows = temporal.spans(1) and temporal.stride[0] == 1
-        keeps_time = spatial.weight.shape[3] == 1 and spatial.padding[1] == (0, 0)
-        if keeps_rows and keeps_time and spatial.spans(image.shape[2]):
+        if keeps_rows and spatial.keeps_columns and spatial.spans(image.shape[2]):
             return _Front(temporal, norm, spatial, is_turned)
     return None
 
@@ -207,9 +206,10 @@ def _by_kernel(kernels: Kernels, function: Any, args: Any, kwargs: dict[str, Any
 
 
 def _agrees(model: nn.Module, starts: set[Key], x: Tensor, seed: int) -> bool:
-    """On outputs, gradients and running statistics. Both sides drop the same units."""
+    """On outputs, gradients and running statistics. Dropout is off, since the two draw differently."""
     probe = _noise(3, x, seed) * (x[0].detach().abs().mean().item() or 1.0)
-    routes: list[tuple[set[Key], Kernels]] = [(set(), {functional.dropout: dropout}), (starts, KERNELS)]
+    no_dropout: Kernels = {functional.dropout: lambda input, *args, **kwargs: input}
+    routes: list[tuple[set[Key], Kernels]] = [(set(), no_dropout), (starts, KERNELS | no_dropout)]
     found = []
     for route in routes:
         copy, inputs = Fused(private_copy(model), *route), probe.clone().requires_grad_(not model.training)

@@ -59,6 +59,11 @@ class Convolution:
         """Whether it turns that many rows into one."""
         return self.weight.shape[2] == n_rows and self.padding[0] == (0, 0)
 
+    @property
+    def keeps_columns(self) -> bool:
+        """Whether it neither mixes columns nor adds any."""
+        return self.weight.shape[3] == 1 and self.padding[1] == (0, 0)
+
     def output_shape(self, shape: torch.Size) -> tuple[int, ...]:
         axes = zip(shape[2:], self.weight.shape[2:], self.stride, self.padding, self.dilation, strict=True)
         sizes = ((n + sum(sides) - gap * (k - 1) - 1) // step + 1 for n, k, step, sides, gap in axes)
@@ -112,7 +117,7 @@ class Filter:
         """(inputs, frequencies), or (frequencies, inputs, outputs)."""
         if size not in self._responses:
             waves = _waves(self.kernel.shape[-1], self.padding[0], size, self.kernel.dtype)
-            response = torch.view_as_complex((self.kernel @ waves).unflatten(-1, (-1, 2)))
+            response = torch.view_as_complex((self.kernel.contiguous() @ waves).unflatten(-1, (-1, 2)))
             self._responses[size] = response if response.ndim == 2 else _Permuted.apply(response, (2, 1, 0))
         return self._responses[size]
 
@@ -153,14 +158,27 @@ class _Permuted(torch.autograd.Function):
         return gradient.permute(context.back).contiguous(), None
 
 
+def as_column(row: Tensor) -> Tensor:
+    """`row.mT`, with strides that PyTorch still knows for channels-last."""
+    return row[:, :, 0].mT.unsqueeze(2).permute(0, 3, 1, 2)
+
+
 def _conv2d(input: Tensor, *args: Any, **kwargs: Any) -> Tensor | None:
-    """One that spans all channels of the raw epoch, as braindecode makes of its ConvNets' first two."""
+    """One that spans all channels, of the raw epoch (braindecode's ConvNets) or of each filter alone."""
     layer = Convolution.of(input, *args, **kwargs)
     for swap in (False, True):
         x, layer = (input.mT, layer.transposed()) if swap else (input, layer)
-        if x.shape[1] == 1 < min(x.shape[2:]) and layer.spans(x.shape[2]):
+        if min(x.shape[2:]) == 1 or not layer.spans(x.shape[2]):
+            continue
+        if x.shape[1] == 1:
             output = Filter(layer.taps[:, 0], layer.bias, layer.stride[1], layer.padding[1])(x[:, 0])
-            return output.mT if swap else output
+        elif layer.groups == x.shape[1] and layer.keeps_columns and input.is_contiguous():
+            mixed = layer.weight.reshape(layer.groups, -1, x.shape[2]) @ x[..., :: layer.stride[1]]
+            output = mixed.flatten(1, 2)[:, :, None]
+            output = output if layer.bias is None else output + layer.bias[:, None, None]
+        else:
+            continue
+        return as_column(output) if swap else output
     return None
 
 
@@ -181,9 +199,9 @@ def _avg_pool2d(
         n_times = input.shape[2 + time]
         if size[other] == step[other] == 1 and 2 * step[time] < size[time] <= n_times <= _LONGEST_POOLED:
             means = _window_means(n_times, size[time], step[time], input.dtype)
-            by_time = input.permute(0, 2 + other, 2 + time, 1)
-            output = (means @ by_time).permute(0, 3, 1, 2)
-            return output if time else output.mT
+            by_time = input.permute(0, 2, 3, 1)
+            pooled = means @ by_time if time else (means @ by_time.flatten(2)).unflatten(2, by_time.shape[2:])
+            return pooled.permute(0, 3, 1, 2)
     return None
 
 
@@ -200,10 +218,9 @@ def dropout(input: Tensor, p: float = 0.5, training: bool = True, inplace: bool 
     if not training or not 0 < n_dropped < 2**16:
         return None
     bits = torch.empty(-(-input.numel() // 4), dtype=torch.int64).random_(-(2**63), None)
-    batch, filters, *rest = input.shape
-    draws = bits.view(torch.int16)[: input.numel()].view(batch, *rest, filters).movedim(-1, 1)
-    kept = draws.to(input.dtype).sub_(n_dropped - 2**15 - 1).clamp_(0, 1)
-    kept *= 2**16 / (2**16 - n_dropped)
+    kept = torch.empty_like(input)
+    kept.copy_(bits.view(torch.int16).as_strided(kept.shape, kept.stride()))
+    kept.sub_(n_dropped - 2**15 - 1).clamp_(0, 1).mul_(2**16 / (2**16 - n_dropped))
     return input.mul_(kept) if inplace else input * kept
 
 
