@@ -6,7 +6,15 @@ import xaibench
 from xaibench import InputError, build_model
 from xaibench.models.mixconv import SimAM
 
-NAMES = ["generic_cnn", "balance_cnn", "eegnet", "shallow_convnet", "deep_convnet", "mixconv_simam"]
+NAMES = [
+    "generic_cnn",
+    "balance_cnn",
+    "eegnet",
+    "shallow_convnet",
+    "deep_convnet",
+    "mixconv_simam",
+    "conformer",
+]
 
 
 def count(model):

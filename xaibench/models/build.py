@@ -4,7 +4,7 @@ import functools
 import inspect
 import pkgutil
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib.util import find_spec
 from typing import Any
 
@@ -12,10 +12,11 @@ import torch
 from torch import nn
 
 from xaibench.errors import InputError, describe
+from xaibench.models.pipelines import Pipeline, is_estimator
 from xaibench.names import match_name
 from xaibench.registry import MODELS, Entry
 
-Factory = Callable[..., nn.Module]
+Factory = Callable[..., Any]  # makes a torch module, or a scikit-learn estimator
 
 _BRAINDECODE = "braindecode."
 # What other libraries call the sizes.
@@ -38,7 +39,8 @@ def build_model(
 ) -> nn.Module:
     """An untrained decoder from (batch, channels, time) to logits.
 
-    `model` is a registered name, a braindecode model's name, an import path or a factory.
+    `model` is a registered name, a braindecode model's name, an import path, a factory or a scikit-learn
+    estimator.
     """
     entry = find_model(model)
     sizes = {"n_channels": n_channels, "n_times": n_times, "n_classes": n_classes, "sfreq": sfreq}
@@ -46,8 +48,11 @@ def build_model(
     try:
         arguments, keywords = _size_arguments(entry.function, sizes, options)
         network = entry.function(*arguments, **keywords | options)
+        if is_estimator(network):
+            return Pipeline(network, n_channels, n_times, n_classes)
         if not isinstance(network, nn.Module):
-            raise InputError(f"The model {entry.name} is a {type(network).__name__}, not a torch.nn.Module.")
+            kind = type(network).__name__
+            raise InputError(f"The model {entry.name} is a {kind}, not a torch.nn.Module or an estimator.")
         _try_out(network, entry.name, n_channels, n_times, n_classes)
     except InputError:
         raise
@@ -60,7 +65,12 @@ def build_model(
 def find_model(model: str | Factory) -> Entry:
     if isinstance(model, nn.Module):
         raise InputError("model must be a function or class that makes a fresh network, not a network.")
+    if is_estimator(model):
+        return _from_estimator(model, type(model).__name__.lower())
     if not isinstance(model, str):
+        if not callable(model):
+            kind = type(model).__name__
+            raise InputError(f"model must be a name, a factory or a scikit-learn estimator, not a {kind}.")
         named = model.func if isinstance(model, functools.partial) else model
         return Entry(getattr(named, "__name__", type(named).__name__).strip("<>"), model)
     try:
@@ -76,12 +86,21 @@ def find_model(model: str | Factory) -> Entry:
             raise unknown from None
 
 
+def _from_estimator(estimator: Any, name: str) -> Entry:
+    """What it has learned is dropped, as in cross-validation."""
+    from sklearn.base import clone
+
+    return Entry(name, functools.partial(clone, clone(estimator, safe=False), safe=False))
+
+
 def _from_import_path(path: str) -> Entry:
     try:
         factory = pkgutil.resolve_name(path)
     except Exception as error:
         fix = "Install it, or put its folder on PYTHONPATH."
         raise InputError(f"The model {path} cannot be imported: {describe(error)}. {fix}") from None
+    if is_estimator(factory):
+        return _from_estimator(factory, path)
     if not callable(factory):
         raise InputError(f"The model {path} is not a function or a class. Name one inside it.")
     return Entry(path, factory)
@@ -127,11 +146,36 @@ def _try_out(network: nn.Module, name: str, n_channels: int, n_times: int, n_cla
         raise InputError(f"The model {name} has no parameters, so it cannot be trained.")
     modes = {module: module.training for module in network.modules()}
     x = torch.linspace(-1, 1, 2 * n_channels * n_times, dtype=first.dtype, device=first.device)
+    x = x.view(2, n_channels, n_times)
     with torch.no_grad():
-        output = network.eval()(x.view(2, n_channels, n_times))
+        try:
+            output = network.eval()(x.clone())
+        except Exception as error:
+            try:
+                output = network(x[:, None])  # as most ports of EEGNet take it
+            except Exception:
+                raise error from None
     for module, training in modes.items():
         module.training = training
-    sizes = (2 * n_classes, 2) if n_classes == 2 else (2 * n_classes,)
-    if not isinstance(output, torch.Tensor) or output.shape[:1] != (2,) or output.numel() not in sizes:
-        got = tuple(output.shape) if isinstance(output, torch.Tensor) else f"a {type(output).__name__}"
+    parts = (
+        output.values()
+        if isinstance(output, Mapping)
+        else output
+        if isinstance(output, tuple | list)
+        else [output]
+    )
+    if not any(_may_be_logits(part, n_classes) for part in parts):
+        got = (
+            tuple(output.shape)
+            if isinstance(output, torch.Tensor)
+            else f"a {type(output).__name__} without them"
+        )
         raise InputError(f"The model {name} must return (2, {n_classes}) logits for 2 epochs, not {got}.")
+
+
+def _may_be_logits(output: object, n_classes: int) -> bool:
+    """One a class, perhaps at each of several times; for two classes, one in all will do."""
+    if not isinstance(output, torch.Tensor) or output.shape[:1] != (2,):
+        return False
+    sizes = (n_classes, 1) if n_classes == 2 else (n_classes,)
+    return output[0].numel() in sizes or (output.ndim > 2 and output.shape[1] == n_classes)

@@ -28,5 +28,9 @@ class Square(nn.Module):
 
 
 class SafeLog(nn.Module):
+    def __init__(self, floor: float = 1e-6) -> None:
+        super().__init__()
+        self.floor = floor
+
     def forward(self, x: torch.Tensor) -> torch.Tensor:
-        return x.clamp(min=1e-6).log()
+        return x.clamp(min=self.floor).log()

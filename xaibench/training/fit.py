@@ -8,16 +8,21 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
+from threadpoolctl import threadpool_limits
 from torch import Tensor, nn
 from torch.nn import functional
 
 from xaibench.compute import chunk_workers, seed_torch, seeded
 from xaibench.config import require
+from xaibench.models.pipelines import Pipeline
 from xaibench.seeds import derive_seed
 from xaibench.training.adam import Adam
 from xaibench.training.examples import Examples
-from xaibench.training.passes import Loss, Passes
+from xaibench.training.passes import Loss, Passes, predict
 from xaibench.training.settings import TrainingSettings
+
+# A pipeline needs its epochs in memory, several times over: this many values, or epochs if that is more.
+_PIPELINE_VALUES, _PIPELINE_EPOCHS = 2**25, 512
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,12 @@ def fit(
 
     Without `validation` it takes `max_steps` steps and keeps the last. Validating never alters the steps.
     Classes count equally however many epochs they have. Float targets make it a regression.
+    A scikit-learn pipeline is fitted in one step.
     """
+    if isinstance(model, Pipeline):
+        return (
+            _fit_pipeline(model, train, validation, seed, on_step) if settings.max_steps else Fit(0, 0, None)
+        )
     require(any(p.requires_grad for p in model.parameters()), "The model has no trainable parameter.")
     loss = _loss_for(train.y)
     every = settings.validate_every or math.ceil(len(train) / settings.batch_size)
@@ -74,6 +84,29 @@ def fit(
         return Fit(step, step, None)
     model.load_state_dict(best_weights)
     return Fit(step, best_step, best_loss)
+
+
+def _fit_pipeline(
+    model: Pipeline, train: Examples, validation: Examples | None, seed: int, on_step: Callable[[int], None]
+) -> Fit:
+    most = max(_PIPELINE_VALUES // train.x(np.arange(1)).size, _PIPELINE_EPOCHS)
+    chosen = _spread_over_classes(train.y, most, seed)
+    with seeded(seed), threadpool_limits(1):
+        model.eval().fit(train.x(chosen), train.y[chosen])
+    on_step(1)
+    if validation is None:
+        return Fit(1, 1, None)
+    total = _loss_for(train.y)(torch.from_numpy(predict(model, validation)), torch.from_numpy(validation.y))
+    return Fit(1, 1, total.item() / len(validation))
+
+
+def _spread_over_classes(y: np.ndarray, most: int, seed: int) -> np.ndarray:
+    """All positions, or `most` drawn at random, with a rare class kept whole before a common one."""
+    order = np.random.default_rng(seed).permutation(len(y))
+    ranks = np.zeros(len(y), int)
+    for label in np.unique(y) if y.dtype.kind != "f" else ():
+        ranks[y[order] == label] = np.arange(np.sum(y == label))
+    return np.sort(order[np.argsort(ranks, kind="stable")[:most]])
 
 
 def _batches(n_examples: int, batch_size: int, seed: int) -> Iterator[np.ndarray]:

@@ -7,6 +7,7 @@ import torch
 from torch import nn
 
 from xaibench.files import read_arrays, write_arrays
+from xaibench.models.pipelines import Pipeline
 
 FORMAT = 1
 
@@ -19,10 +20,13 @@ def save_weights(path: Path, model: nn.Module, facts: dict[str, Any]) -> None:
 
 
 def load_weights(path: Path, model: nn.Module) -> dict[str, Any] | None:
-    """Put them into `model` and return their facts, or None if the file is absent or damaged."""
+    """Put them into `model` and return their facts, or None if the file is absent or damaged.
+
+    A pipeline that equals no network has no weights to store, so it too gives None, and is fitted again.
+    """
     if (stored := read_arrays(path)) is None:
         return None
     arrays, facts = stored
     model.load_state_dict({name: torch.from_numpy(array) for name, array in arrays.items()})
     model.eval()
-    return facts
+    return None if isinstance(model, Pipeline) and not model.is_fitted else facts
