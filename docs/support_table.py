@@ -20,7 +20,7 @@ def support_table() -> str:
 
     def outcome(method: str, model: torch.nn.Module) -> str:
         try:
-            xaibench.explain(model, x, 0, method)
+            xaibench.explain(model, x, 0, method, data=(x, [0, 1]))
         except xaibench.NotApplicable as refusal:
             reason = str(refusal).removeprefix(f"{method}: ")
             reason = re.sub(r"so .* would be", "so the method would be", reason)

@@ -8,12 +8,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import metadata
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, get_args
 
 from xaibench.errors import InputError, describe
 from xaibench.names import match_name
 
 F = TypeVar("F", bound=Callable[..., Any])
+SpectrumRule = Literal["sum", "modulus", "amplitude"]
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,11 @@ class Broken:
 
 
 class Registry:
-    def __init__(self, kind: str) -> None:
-        self.kind = kind
+    """A plugin may take the name of a built-in that is not `reserved`, since the plugin may be the older."""
+
+    def __init__(self, kind: str, reserved: str) -> None:
+        self.kind, self.reserved = kind, frozenset(reserved.split())
+        self._builtins: dict[str, Entry] = {}
         self.entries: dict[str, Entry] = {}
         self.clashes: list[str] | None = None  # collects them while a file loads, so that its rest does
 
@@ -74,12 +78,15 @@ class Registry:
         """A module may define its own name again, as a notebook does. It may not take another's."""
         if not isinstance(entry.name, str) or not entry.name.strip():
             raise InputError(f'A {self.kind} needs a name, as in @xaibench.{self.kind}("my_{self.kind}").')
-        if not entry.is_builtin:
+        if entry.is_builtin:
+            self._builtins[entry.name] = entry
+        else:
             self._import_builtins()
         for name, holder in list(self.entries.items()):
             if name.casefold() != entry.name.casefold():
                 continue
-            if holder.module != entry.module and not isinstance(holder.function, Broken):
+            gives_way = isinstance(holder.function, Broken) or self._gives_way(holder)
+            if holder.module != entry.module and not gives_way:
                 owner = "built in" if holder.is_builtin else f"taken by {_origin(holder)}"
                 clash = f"The {self.kind} name '{entry.name}' is {owner}. Choose another name."
                 if self.clashes is None:
@@ -91,13 +98,20 @@ class Registry:
 
     def names(self) -> list[str]:
         self._import_builtins()
-        return list(dict.fromkeys([*self.entries, *(point.name for point in self.entry_points)]))
+        installed = (point.name for point in self.entry_points)
+        taken = {name.casefold() for name in self.entries}
+        self.entries |= {name: entry for name, entry in self._builtins.items() if name not in taken}
+        return list(dict.fromkeys([*self.entries, *installed]))
 
     def get(self, given: str) -> Entry:
         name = match_name(given, self.names(), self.kind)
-        if name not in self.entries:
+        is_installed = any(point.name == name for point in self.entry_points)
+        if name not in self.entries or (is_installed and self._gives_way(self.entries[name])):
             self._load_installed(name)
         return self.entries[name]
+
+    def _gives_way(self, entry: Entry) -> bool:
+        return entry.is_builtin and entry.name not in self.reserved
 
     def _import_builtins(self) -> None:
         for path in self.builtin_files:
@@ -109,7 +123,7 @@ class Registry:
             if len({point.value for point in points}) > 1:
                 raise InputError(f"{points[1].value} has the same name. Uninstall one of them.")
             loaded = points[0].load()
-            if name not in self.entries:
+            if name not in self.entries or self.entries[name].is_builtin:
                 if not callable(loaded):
                     raise InputError(f"it defines no {self.kind} of that name.")
                 self.add(Entry(name, loaded))
@@ -122,7 +136,21 @@ def _origin(entry: Entry) -> str:
     return getattr(inspect.getmodule(entry.function), "__file__", None) or entry.module
 
 
-METHODS, MODELS, METRICS = Registry("method"), Registry("model"), Registry("metric")
+# These lists never grow: a name that joined them would break the plugins that already use it.
+METHODS = Registry(
+    "method",
+    reserved="""saliency deconvolution guided_backprop input_x_gradient lrp deeplift guided_gradcam gradcam
+    gradcam_pp scorecam layercam fullgrad integrated_gradients smoothgrad gradient_shap occlusion uniform
+    random input_magnitude oracle mean_truth class_contrast class_power""",
+)
+MODELS = Registry(
+    "model", reserved="generic_cnn balance_cnn eegnet shallow_convnet deep_convnet mixconv_simam"
+)
+METRICS = Registry(
+    "metric",
+    reserved="""rma rma_top5 cosine cosine_top5 topography_r band_mass artifact_share pearson pearson_abs ssim
+    ssim_abs""",
+)
 REGISTRIES = (METHODS, MODELS, METRICS)
 
 
@@ -137,14 +165,17 @@ def register(registry: Registry, name: str, **traits: object) -> Callable[[F], F
     return decorate
 
 
-def method(name: str, *, spectrum: Literal["sum", "modulus"] | None = None) -> Callable[[F], F]:
-    """Register `function(model, x, target, **options)`, which returns maps shaped like `x`.
+def method(name: str, *, spectrum: SpectrumRule | None = None) -> Callable[[F], F]:
+    """Register `function(model, x, target, **options)` or `function(passes, **options)`.
+
+    It returns maps shaped like `x`. A parameter `data` gets the training epochs and their classes.
 
     An input-level method can also be scored by frequency. `spectrum` says how to join the relevance of a
     Fourier coefficient's two parts: "sum" if the method multiplies by the input, "modulus" for a gradient.
+    "amplitude" is for a map that is itself a signal, and takes its spectrum.
     """
     if spectrum is not None:
-        return register(METHODS, name, spectrum=match_name(spectrum, ("sum", "modulus"), "spectrum rule"))
+        return register(METHODS, name, spectrum=match_name(spectrum, get_args(SpectrumRule), "spectrum rule"))
     return register(METHODS, name)
 
 

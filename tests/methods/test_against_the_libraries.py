@@ -95,7 +95,7 @@ def test_lrp_equals_input_x_gradient_on_relu_networks(generic, batch):
 def assert_backends_agree(model, x, y):
     fast = Explainer(model, x)
     ours, theirs = (e.explain(x, [y], choose(TWELVE), 0)[0] for e in (fast, Explainer(model, x, "reference")))
-    assert fast._network is not None, "this model should share its passes"
+    assert fast._network.chain is not None, "this model should be replayed as a chain"
     for name in TWELVE:
         if isinstance(theirs[name], Exception):
             assert isinstance(theirs[name], xaibench.NotApplicable), theirs[name]

@@ -358,7 +358,8 @@ def test_an_incomplete_deeplift_map_is_refused():
     # Captum's rule takes the first axis for the batch, and here it is time.
     model = conv1d_net(lambda m, z: z.transpose(0, 2).relu().transpose(0, 2))
     with pytest.raises(NotApplicable, match="misses the logit"):
-        one(model, "deeplift")
+        one(model, "deeplift", backend="reference")
+    close(one(model, "deeplift"), one(conv1d_net(RELU_STYLES["F.relu"]), "deeplift"))
 
 
 def mixed_first(m, x):

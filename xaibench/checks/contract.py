@@ -11,6 +11,9 @@ from torch import Tensor, nn
 
 from xaibench.compute import seeded
 from xaibench.errors import NotApplicable, describe
+from xaibench.methods.choice import Choice
+from xaibench.methods.explainer import explain
+from xaibench.methods.training_data import TrainingData
 from xaibench.models.build import build_model
 from xaibench.registry import Entry
 
@@ -55,11 +58,14 @@ def _check_method_on(entry: Entry, model_name: str) -> Findings:
         model = build_model(model_name, _N_CHANNELS, _N_TIMES, _N_CLASSES).eval()
         for bias in (weight for weight in model.parameters() if weight.ndim == 1):
             bias.data += 0.05 * torch.randn_like(bias)  # as after training
-    used = []
+    used, choice = [], Choice(entry.name)
+    data = TrainingData(torch.cat([_epochs(2), _epochs(3)]), torch.arange(2 * _N_EPOCHS) % _N_CLASSES)
 
     def call(x: Tensor, target: Tensor) -> Any:
         used.append(copy.deepcopy(model))
-        return entry.function(used[-1], x, target)
+        if choice.wants_passes:
+            return explain(used[-1], x, target, entry.name, data=data)[entry.name]
+        return entry.function(used[-1], x, target, **({"data": data.private()} if choice.wants_data else {}))
 
     target = torch.arange(_N_EPOCHS) % _N_CLASSES
     findings = _check_calls(call, [_epochs(0), target], [_epochs(1), target.flip(0)], _epochs(0).shape)

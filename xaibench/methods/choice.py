@@ -1,5 +1,6 @@
 """A method with its options: one row of the results."""
 
+import inspect
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -41,6 +42,32 @@ class Choice:
     def role(self) -> str:
         return self.entry.traits.get("role", "method")
 
+    @property
+    def wants_passes(self) -> bool:
+        """Whether it is `f(passes, ...)`, not `f(model, x, target, ...)`."""
+        return list(_parameters(self.entry))[:1] == ["passes"]
+
+    @property
+    def wants_data(self) -> bool:
+        """Whether it asks for the training epochs. With a default other than None, `data` is an option."""
+        parameter = _parameters(self.entry).get("data")
+        is_open = parameter is not None and (
+            parameter.default is None or parameter.default is parameter.empty
+        )
+        return is_open and list(_parameters(self.entry)).index("data") >= self._n_fixed
+
+    @property
+    def needs_data(self) -> bool:
+        return self.wants_data and _parameters(self.entry)["data"].default is not None
+
+    @property
+    def _n_fixed(self) -> int:
+        return 1 if self.wants_passes else 3
+
+
+def _parameters(entry: Entry) -> Mapping[str, inspect.Parameter]:
+    return inspect.signature(entry.function).parameters
+
 
 def choose(methods: str | Iterable[str | Mapping[str, Any]]) -> list[Choice]:
     """From names, or mappings such as {"name": "smoothgrad", "noise": 0.1}. Repeats count once."""
@@ -49,7 +76,11 @@ def choose(methods: str | Iterable[str | Mapping[str, Any]]) -> list[Choice]:
         options = dict(item) if isinstance(item, Mapping) else {"name": item}
         require("name" in options, f"The method {item} has no name. Write {{name: smoothgrad, noise: 0.1}}.")
         entry = METHODS.get(str(options.pop("name")))
-        options = entry.check_options(options, n_fixed=3)
+        options = entry.check_options(options, Choice(entry.name)._n_fixed)
+        is_misplaced = "data" in options and Choice(entry.name).wants_data
+        require(
+            not is_misplaced, f"data is no option of {entry.name}: it gets the training epochs. Remove it."
+        )
         if entry.is_builtin:
             for key, value in options.items():
                 options[key] = parse(entry.function.__annotations__[key], value, f"{entry.name}.{key}")

@@ -1,8 +1,11 @@
 """Maps from any method on any model: right, or refused with a reason."""
 
+import contextlib
+import math
+import threading
 import time
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal
 
@@ -11,21 +14,23 @@ import torch
 from torch import Tensor, nn
 
 from xaibench.compute import chunk_workers, seeded
-from xaibench.config import require
+from xaibench.config import parse, require
 from xaibench.errors import InputError, NotApplicable, describe
 from xaibench.methods.choice import TWELVE, Choice, choose
-from xaibench.methods.shared_passes import Forward, Maps, Network
-from xaibench.methods.spectrum import FromSpectrum, join_parts, to_spectrum
+from xaibench.methods.passes import Forward, Passes, require_gradient
+from xaibench.methods.spectrum import FromSpectrum, amplitude, join_parts, to_spectrum
+from xaibench.methods.training_data import TrainingData, as_tensor
 from xaibench.names import match_name
 from xaibench.seeds import derive_seed
 from xaibench.tracing import ops
-from xaibench.tracing.chain import as_chain
 from xaibench.tracing.logits import prepare, private_copy
-from xaibench.tracing.tape import Tape
+from xaibench.tracing.network import Network
 
 Outcomes = dict[str, Tensor | Exception]  # by label: the maps, or why there are none
 
-_BATCH = 32  # epochs that a library or a plugin gets at once
+_BATCH = 32  # epochs that a method gets at once with a model
+_SFREQ = 250.0  # Hz, where none is given: the simulator's
+_ONE_AT_A_TIME = threading.RLock()  # plugins draw from the global generators, and may not be thread-safe
 
 
 def explain(
@@ -37,24 +42,28 @@ def explain(
     backend: Literal["auto", "reference"] = "auto",
     domain: Literal["time", "frequency"] = "time",
     seed: int = 0,
+    data: tuple[Any, Any] | None = None,
+    sfreq: float = _SFREQ,
 ) -> dict[str, Tensor]:
     """Explain the logit of `target` for epochs `x`, (epochs, channels, time). `model` is left as it is.
 
     Returns each method's maps, shaped like `x`, or with `domain="frequency"` as (epochs, channels,
-    frequencies). `backend="reference"` forces Captum and pytorch-grad-cam. Raises NotApplicable, with the
-    reason, if one of the methods has no right map for this model.
+    frequencies). `backend="reference"` forces Captum and pytorch-grad-cam. `data` are the training epochs
+    and their classes, and `sfreq` the sampling rate in Hz, for the methods that ask. Raises NotApplicable,
+    with the reason, if one of the methods has no right map for this model.
     """
     require(isinstance(model, nn.Module), f"model must be a torch.nn.Module, not a {type(model).__name__}.")
     choices = choose(methods)
     with torch.inference_mode(False):
-        x = _as_tensor(x)
+        x = as_tensor(x)
         require(x.ndim == 3 and x.numel(), f"x must be (epochs, channels, time), not {tuple(x.shape)}.")
         require(x.isfinite().all(), "x holds NaN or infinite values. Remove those epochs.")
-        x, labels = x if x.is_floating_point() else x.float(), _as_tensor(target).cpu()
+        x, labels = x if x.is_floating_point() else x.float(), as_tensor(target).cpu()
         labels = labels.expand(len(x)) if labels.ndim == 0 else labels
         is_valid = labels.shape == (len(x),) and (labels == labels.long()).all()
         require(is_valid, f"target must be one class index, or one for each of the {len(x)} epochs.")
-        explainer = Explainer(model, x, match_name(backend, ("auto", "reference"), "backend"))
+        engine = match_name(backend, ("auto", "reference"), "backend")
+        explainer = Explainer(model, x, engine, None if data is None else lambda: data, sfreq)
         if match_name(domain, ("time", "frequency"), "domain") == "time":
             outcomes = explainer.explain(x, [labels.long()], choices, seed)[0]
         else:
@@ -71,10 +80,26 @@ def explain(
 
 
 class Explainer:
-    """One model, studied once, for epochs shaped like `example`. A failing method spoils no other."""
+    """One model, studied once, for epochs shaped like `example`. A failing method spoils no other.
 
-    def __init__(self, model: nn.Module, example: Tensor, backend: str = "auto") -> None:
-        self.original, self.backend = model, backend
+    `data` returns the training epochs and their classes. It is called once, and only if a method asks.
+    """
+
+    def __init__(
+        self,
+        model: nn.Module,
+        example: Tensor,
+        backend: str = "auto",
+        data: Callable[[], tuple[Any, Any]] | None = None,
+        sfreq: float = _SFREQ,
+    ) -> None:
+        self.original, self.backend, self.data, self.sfreq = (
+            model,
+            backend,
+            data,
+            parse(float, sfreq, "sfreq"),
+        )
+        require(self.sfreq > 0, f"sfreq must be a sampling rate in Hz, not {sfreq}.")
         self._seconds: dict[str, float] = {}
         weights = next((p for p in model.parameters() if p.is_floating_point()), example)
         self.example = example[:1].detach().to(weights.device, weights.dtype)
@@ -85,133 +110,177 @@ class Explainer:
         """The outcomes for each of `targets`. Random methods draw the same numbers for each."""
         x = x.detach().to(self.example)
         targets = [target.to(x.device) for target in targets]
-        outcomes: list[Outcomes] = [{} for _ in targets]
-        shared = [choice.method for choice in choices if choice.method in TWELVE and not choice.options]
-        if shared and self._network is not None:
-            self._require_classes(targets)
-            shared = [name for name in shared if name != "deeplift" or self._network.can_deeplift]
-            outcomes = self._share_passes(self._network, x, targets, shared)
-        for target, found in zip(targets, outcomes, strict=True):
-            for choice in choices:
-                if choice.label not in found:
+        refusals = {c.label: why for c in choices if (why := _attempt(self._admit, c, targets)) is not None}
+        able = [choice for choice in choices if choice.label not in refusals]
+        sharing = [choice for choice in able if choice.wants_passes and not self._library_call(choice)]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            outcomes = self._share_passes(x, targets, sharing, seed) if sharing else [{} for _ in targets]
+            for target, found in zip(targets, outcomes, strict=True):
+                for choice in (choice for choice in able if choice not in sharing):
                     start = time.process_time()
                     found[choice.label] = _attempt(self._call, choice, x, target, seed)
                     self._seconds[choice.label] = (time.process_time() - start) / len(x)
-        return [{choice.label: _checked(found[choice.label], x) for choice in choices} for found in outcomes]
+        return [{choice.label: (refusals | found)[choice.label] for choice in choices} for found in outcomes]
 
     def explain_spectrum(self, x: Tensor, target: Tensor, choices: Sequence[Choice], seed: int) -> Outcomes:
         """Relevance as (epochs, channels, frequencies)."""
         x = x.detach().to(self.example)
         rules = {choice.label: choice.entry.traits.get("spectrum") for choice in choices}
-        able = [choice for choice in choices if rules[choice.label]]
-        parts = self._on_spectrum.explain(to_spectrum(x), [target], able, seed)[0] if able else {}
+        in_time = [choice for choice in choices if rules[choice.label] == "amplitude"]
+        in_parts = [choice for choice in choices if rules[choice.label] in ("sum", "modulus")]
+        found = self.explain(x, [target], in_time, seed)[0]
+        found |= self._on_spectrum.explain(to_spectrum(x), [target], in_parts, seed)[0] if in_parts else {}
         outcomes: Outcomes = {}
         for choice in choices:
             if choice.role == "baseline":
-                outcome = _attempt(self._call, choice, join_parts(to_spectrum(x), "modulus"), target, seed)
-            elif choice not in able:
+                outcome = self.explain(amplitude(x), [target], [choice], seed)[0][choice.label]
+            elif choice.label not in found:
                 hint = "" if choice.entry.is_builtin else "; if it can, register it with spectrum=..."
                 outcome = NotApplicable(f"it does not give relevance per frequency{hint}")
-            elif isinstance(outcome := parts[choice.label], Tensor):
-                outcome = join_parts(outcome, str(rules[choice.label]))
+            elif isinstance(outcome := found[choice.label], Tensor):
+                outcome = (
+                    amplitude(outcome) if choice in in_time else join_parts(outcome, rules[choice.label])
+                )
             outcomes[choice.label] = outcome
         return outcomes
 
     def seconds_per_epoch(self, x: Tensor, target: Tensor, choices: Sequence[Choice]) -> dict[str, float]:
         """Each method's processor time alone. Those that shared their passes are run again on a chunk."""
         for choice in choices:
-            if choice.role == "method" and choice.label not in self._seconds and self._network is not None:
-                chunk, start = slice(self._network.chain.chunk_size), time.process_time()
-                self.explain(x[chunk], [target[chunk]], [choice], seed=0)
-                self._seconds[choice.label] = (time.process_time() - start) / len(x[chunk])
+            if choice.role == "method" and choice.label not in self._seconds:
+                size = 1 if isinstance(self._studied, Exception) else self._studied.chunk_size
+                start = time.process_time()
+                self.explain(x[:size], [target[:size]], [choice], seed=0)
+                self._seconds[choice.label] = (time.process_time() - start) / len(x[:size])
         return self._seconds
 
     @cached_property
-    def _prepared(self) -> tuple[nn.Module, Tape] | Exception:
+    def _studied(self) -> Network | Exception:
         try:
             with seeded(0), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                return prepare(self.original, self.example)
+                return Network(prepare(self.original, self.example), short_cuts=self.backend != "reference")
         except NotApplicable as error:
             return error
         except Exception as error:
             shape = tuple(self.example.shape[1:])
             return InputError(f"The model cannot be copied and run on epochs of {shape}: {describe(error)}")
 
+    @property
+    def _network(self) -> Network:
+        if isinstance(self._studied, Exception):
+            raise self._studied
+        return self._studied
+
     @cached_property
-    def _network(self) -> Network | None:
-        if self.backend == "reference" or isinstance(self._prepared, Exception):
-            return None
-        model, tape = self._prepared
-        chain = as_chain(tape)
-        if chain is None or self.example.dtype not in (torch.float32, torch.float64):
-            return None
-        model.requires_grad_(False)  # no method needs weight gradients
-        return Network(chain, tape)
+    def _training(self) -> TrainingData | None:
+        return None if self.data is None else TrainingData.like(self.example, self.data())
 
     @cached_property
     def _on_spectrum(self) -> "Explainer":
-        return Explainer(FromSpectrum(self.original, self.example), to_spectrum(self.example), self.backend)
+        def data() -> tuple[Tensor, Tensor]:
+            assert self._training is not None
+            return to_spectrum(self._training.x), self._training.y
 
-    def _require_classes(self, targets: Sequence[Tensor]) -> None:
-        assert not isinstance(self._prepared, Exception)
-        n_classes = self._prepared[1].output.shape[1]
-        for target in targets:
-            is_valid = target.min() >= 0 and target.max() < n_classes
-            require(is_valid, f"target must be from 0 to {n_classes - 1}: the model has {n_classes} classes.")
+        model, example = FromSpectrum(self.original, self.example), to_spectrum(self.example)
+        return Explainer(model, example, self.backend, self.data and data, self.sfreq)
 
-    @staticmethod
-    def _share_passes(network: Network, x: Tensor, targets: list[Tensor], names: list[str]) -> list[Outcomes]:
-        def explain_chunk(start: int) -> list[Outcomes]:
-            epochs = slice(start, start + network.chain.chunk_size)
-            with torch.no_grad():
-                forward = Forward(network, x[epochs])
-                each = (Maps(forward, target[epochs]) for target in targets)
-                return [{name: _attempt(getattr(maps, name)) for name in names} for maps in each]
-
-        with chunk_workers() as spread:
-            chunks = list(spread(explain_chunk, range(0, len(x), network.chain.chunk_size)))
-        by_target = zip(*chunks, strict=True)
-        return [{name: _join([part[name] for part in parts]) for name in names} for parts in by_target]
-
-    def _call(self, choice: Choice, x: Tensor, target: Tensor, seed: int) -> Tensor | Exception:
+    def _admit(self, choice: Choice, targets: Sequence[Tensor]) -> None:
+        """Raises what keeps this method from starting."""
         if choice.role == "reference":
             raise NotApplicable("it needs the ground truth, so only the benchmark can use it")
-        model, is_recurrent = None, False
+        if choice.wants_data and self._training is None and choice.needs_data:
+            raise NotApplicable("it needs the training epochs and their classes; pass data=(x, y)")
         if choice.role != "baseline":
-            if isinstance(self._prepared, Exception):
-                return self._prepared
-            self._require_classes([target])
-            model, tape = self._prepared
-            if choice.entry.is_builtin and choice.method != "occlusion" and not tape.has_gradient:
-                raise NotApplicable("the model's output has no gradient with respect to its input")
-            is_recurrent = x.is_cuda and any(call.name in ops.RECURRENT for call in tape.calls)
+            n_classes = self._network.tape.output.shape[1]
+            is_valid = all(target.min() >= 0 and target.max() < n_classes for target in targets)
+            require(is_valid, f"target must be from 0 to {n_classes - 1}: the model has {n_classes} classes.")
+            if choice.entry.is_builtin and choice.role == "method" and choice.method != "occlusion":
+                require_gradient(self._network)
+
+    def _library_call(self, choice: Choice) -> Callable[..., Tensor] | None:
+        if self.backend != "reference":
+            return None
+        from xaibench.methods.reference import LIBRARY_CALLS
+
+        return LIBRARY_CALLS.get(choice.method)
+
+    def _keywords(self, choice: Choice) -> dict[str, Any]:
+        if not choice.wants_data or self._training is None:
+            return choice.options
+        return choice.options | {
+            "data": self._training if choice.entry.is_builtin else self._training.private()
+        }
+
+    def _share_passes(
+        self, x: Tensor, targets: list[Tensor], choices: list[Choice], seed: int
+    ) -> list[Outcomes]:
+        network, size = self._network, self._network.chunk_size
+        calls = {choice.label: (choice.entry, self._keywords(choice)) for choice in choices}
+
+        def explain_chunk(start: int) -> list[Outcomes]:
+            def one(label: str, passes: Passes) -> Tensor:
+                entry, keywords = calls[label]
+                if entry.is_builtin:
+                    maps = entry.function(passes, **keywords)
+                else:
+                    with _ONE_AT_A_TIME, seeded(derive_seed(seed, start)):
+                        maps = entry.function(passes.private(), **keywords)
+                return _checked(maps, passes.x)[: len(x[epochs])]
+
+            epochs = slice(start, start + size)
+            with torch.no_grad():
+                forward = Forward(network, network.filled(x[epochs]))
+                each = (Passes(forward, network.filled(target[epochs]), self.sfreq) for target in targets)
+                return [{label: _attempt(one, label, passes) for label in calls} for passes in each]
+
+        # Only a chain is known to be safe in several threads at once.
+        workers: Any = chunk_workers() if network.chain else contextlib.nullcontext(map)
+        with workers as spread, _able_to_go_backward(network):
+            chunks = list(spread(explain_chunk, range(0, len(x), size)))
+        by_target = zip(*chunks, strict=True)
+        return [{label: _join([part[label] for part in parts]) for label in calls} for parts in by_target]
+
+    def _call(self, choice: Choice, x: Tensor, target: Tensor, seed: int) -> Tensor:
+        network = None if choice.role == "baseline" else self._network
+        library_call, keywords = self._library_call(choice), self._keywords(choice)
+        only_calls_it = choice.entry.is_builtin and choice.role == "method" and not library_call
         parts = []
-        n_batches = -(-len(x) // _BATCH)
+        n_batches = math.ceil(len(x) / _BATCH)
         for index, (epochs, labels) in enumerate(
             zip(x.tensor_split(n_batches), target.tensor_split(n_batches), strict=True)
         ):
             # Copies, so that whatever a method does to them stays with it.
-            copy = None if model is None else private_copy(model)
-            for parameter in () if copy is None else copy.parameters():
-                parameter.requires_grad_(parameter.is_floating_point())  # CAM libraries need a graph to hook
-            with seeded(derive_seed(seed, index)), torch.enable_grad(), warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                # cuDNN has no backward pass for a recurrent layer in evaluation mode.
-                was_enabled, torch.backends.cudnn.enabled = torch.backends.cudnn.enabled, not is_recurrent
-                try:
-                    maps = choice.entry.function(copy, epochs.clone(), labels.clone(), **choice.options)
-                finally:
-                    torch.backends.cudnn.enabled = was_enabled
+            model = network if network is None or only_calls_it else _trainable_copy(network.tape.model)
+            with seeded(derive_seed(seed, index)), torch.enable_grad(), _able_to_go_backward(network):
+                maps = (library_call or choice.entry.function)(
+                    model, epochs.clone(), labels.clone(), **keywords
+                )
             parts.append(_checked(maps, epochs))
-        return _join(parts)
+        return torch.cat(parts)
 
 
-def _as_tensor(values: Any) -> Tensor:
-    return values.detach().clone() if isinstance(values, Tensor) else torch.from_numpy(np.array(values))
+def _trainable_copy(model: nn.Module) -> nn.Module:
+    copy = private_copy(model)
+    for parameter in copy.parameters():
+        parameter.requires_grad_(parameter.is_floating_point())  # CAM libraries need a graph to hook
+    return copy
 
 
-def _attempt(function: Any, *arguments: Any) -> Tensor | Exception:
+@contextlib.contextmanager
+def _able_to_go_backward(network: Network | None) -> Iterator[None]:
+    """cuDNN has no backward pass for a recurrent layer in evaluation mode."""
+    was_enabled = torch.backends.cudnn.enabled
+    if network and network.tape.probe.is_cuda and any(c.name in ops.RECURRENT for c in network.tape.calls):
+        torch.backends.cudnn.enabled = False
+    try:
+        yield
+    finally:
+        torch.backends.cudnn.enabled = was_enabled
+
+
+def _attempt(function: Any, *arguments: Any) -> Any:
     try:
         return function(*arguments)
     except SystemExit:
@@ -225,15 +294,11 @@ def _join(parts: list[Tensor | Exception]) -> Tensor | Exception:
     return errors[0] if errors else torch.cat(parts)  # type: ignore[arg-type]
 
 
-def _checked(maps: Any, x: Tensor) -> Tensor | Exception:
-    if isinstance(maps, Exception):
-        return maps
+def _checked(maps: Any, x: Tensor) -> Tensor:
     if isinstance(maps, np.ndarray) and maps.dtype.kind in "biuf":
-        maps = _as_tensor(maps)
-    if not isinstance(maps, Tensor) or maps.is_complex():
-        return InputError(f"It returned a {type(maps).__name__}, not a real-valued tensor shaped like x.")
-    if maps.shape != x.shape:
-        return InputError(f"It returned shape {tuple(maps.shape)}, not that of x, {tuple(x.shape)}.")
-    if not maps.isfinite().all():
-        return InputError("It returned NaN or infinite values.")
+        maps = as_tensor(maps)
+    is_real = isinstance(maps, Tensor) and not maps.is_complex()
+    require(is_real, f"It returned a {type(maps).__name__}, not a real-valued tensor shaped like x.")
+    require(maps.shape == x.shape, f"It returned shape {tuple(maps.shape)}, not that of x, {tuple(x.shape)}.")
+    require(maps.isfinite().all(), "It returned NaN or infinite values.")
     return maps.detach().to(x).contiguous()

@@ -22,7 +22,11 @@ def to_spectrum(x: Tensor) -> Tensor:
     return torch.cat([spectrum.real, spectrum.imag], dim=-1)
 
 
-def join_parts(relevance: Tensor, rule: str) -> Tensor:
+def amplitude(x: Tensor) -> Tensor:
+    return join_parts(to_spectrum(x), "modulus")
+
+
+def join_parts(relevance: Tensor, rule: str | None) -> Tensor:
     """One value for each of `numpy.fft.rfftfreq`'s frequencies."""
     real, imaginary = relevance.chunk(2, dim=-1)
     return real + imaginary if rule == "sum" else torch.hypot(real, imaginary)

@@ -48,8 +48,8 @@ def as_logits(model: nn.Module, tape: Tape) -> nn.Module:
     return model
 
 
-def prepare(model: nn.Module, x: Tensor) -> tuple[nn.Module, Tape]:
-    """The copy and its tape. Raises NotApplicable if no method could give a right map of one epoch."""
+def prepare(model: nn.Module, x: Tensor) -> Tape:
+    """The tape of that copy. Raises NotApplicable if no method could give a right map of one epoch."""
     network = private_copy(model).eval()
     tape = record(network, x)
     if (wrapped := as_logits(network, tape)) is not network:
@@ -68,7 +68,7 @@ def prepare(model: nn.Module, x: Tensor) -> tuple[nn.Module, Tape]:
     both = torch.cat([logits, again])
     if both.std(dim=0).max() > 0 and any(_are_probabilities(values) for values in (both, both.exp())):
         raise NotApplicable("the model returns probabilities that cannot be traced back to logits")
-    return network, tape
+    return tape
 
 
 def _are_probabilities(values: Tensor) -> bool:

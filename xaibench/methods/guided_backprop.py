@@ -1,0 +1,28 @@
+"""Springenberg et al., "Striving for simplicity: the all convolutional net" (2015)."""
+
+from torch import Tensor
+
+from xaibench.errors import NotApplicable
+from xaibench.methods.passes import Passes
+from xaibench.registry import method
+from xaibench.tracing.ops import Kind
+from xaibench.tracing.steps import Step
+from xaibench.tracing.tape import Tape
+
+
+@method("guided_backprop", spectrum="modulus")
+def guided_backprop(passes: Passes) -> Tensor:
+    """Gradient whose negative part is dropped at each rectifier (Springenberg et al. 2015)."""
+    require_rectifiers(passes.network.tape, "guided backprop")
+    return passes.backward(_rule)
+
+
+def _rule(step: Step, gradient: Tensor) -> Tensor:
+    return step.backward(gradient.relu() if step.kind is Kind.RECTIFIER else gradient)
+
+
+def require_rectifiers(tape: Tape, name: str) -> None:
+    if any(call.name in ("hidden", "rnn_relu", "where", "gt", "ge", "lt", "le") for call in tape.calls):
+        raise NotApplicable(f"{name} cannot reach rectifiers that are compiled, fused or written as masks")
+    if not any(call.kind is Kind.RECTIFIER for call in tape.calls):
+        raise NotApplicable(f"the model has no rectifier (ReLU, ELU, ...), so {name} would be the gradient")
