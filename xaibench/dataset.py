@@ -45,6 +45,10 @@ class LazyEpochs(np.lib.mixins.NDArrayOperatorsMixin):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self[:], dtype)
 
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, /, *inputs: Any, **options: Any) -> Any:
+        loaded = (each[:] if isinstance(each, LazyEpochs) else each for each in inputs)
+        return NotImplemented if "out" in options else getattr(ufunc, method)(*loaded, **options)
+
     def blocks(self, rows: np.ndarray) -> Iterator[np.ndarray]:
         """Those epochs in order, some at a time."""
         for start in range(0, max(len(rows), 1), self._block):

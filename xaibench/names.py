@@ -36,7 +36,7 @@ def channel_key(name: str) -> str:
     """What the spellings of one electrode share: 'EEG T3-REF', 'T7..' and 't7' all give 't7'."""
     key = re.sub(r"^eeg[\s_:-]+", "", name.casefold().strip(" .\t"))
     key = _REFERENCE_SUFFIX.sub("", key).strip(" .")
-    return _OLD_SPELLINGS.get(key, key)
+    return "-".join(_OLD_SPELLINGS.get(part, part) for part in key.split("-"))
 
 
 def match_channel(given: str, choices: Iterable[str]) -> str:

@@ -124,7 +124,107 @@ def _npz(path, eeg, names, markers):
     np.savez(path, x=eeg, ch_names=names, sfreq=SFREQ, y=_trigger(eeg, markers))
 
 
+def _mat(path, eeg, names, markers):
+    savemat(
+        path, {"EEGdata": eeg.T, "Fs": SFREQ, "clab": np.array(names, object), "trig": _trigger(eeg, markers)}
+    )
+
+
+def _xdf(path, eeg, names, markers, stamps=None, unit="microvolts", more=()):
+    """The markers come from a second computer, whose clock is 500 s behind."""
+
+    def chunk(tag, content):
+        return struct.pack("<BIH", 4, len(content) + 2, tag) + content
+
+    def stream(number, name, kind, rate, labels, times, rows, offset=0.0):
+        is_text, head = isinstance(rows[0], str), struct.pack("<I", number)
+        channels = "".join(f"<channel><label>{each}</label><unit>{unit}</unit></channel>" for each in labels)
+        info = (
+            f"<info><name>{name}</name><type>{kind}</type><channel_count>{len(labels)}</channel_count>"
+            f"<nominal_srate>{rate}</nominal_srate><desc><channels>{channels}</channels></desc>"
+            f"<channel_format>{'string' if is_text else 'float32'}</channel_format></info>"
+        )
+        values = [
+            bytes([1, len(row)]) + row.encode() if is_text else row.astype("<f4").tobytes() for row in rows
+        ]
+        samples = b"".join(struct.pack("<Bd", 8, t - offset) + v for t, v in zip(times, values, strict=True))
+        clock = b"".join(chunk(4, head + struct.pack("<dd", t - offset, offset)) for t in (1000, 1005, 1010))
+        return (
+            chunk(2, head + info.encode())
+            + chunk(3, head + struct.pack("<BI", 4, len(rows)) + samples)
+            + clock
+        )
+
+    stamps = 1000 + (np.arange(eeg.shape[1]) / SFREQ if stamps is None else stamps)
+    times, codes = [1000 + at / SFREQ for at, _ in markers], [str(code) for _, code in markers]
+    streams = [stream(1, "cues", "Markers", 0, ["cue"], times, codes, 500.0)]
+    streams.append(stream(2, "amp", "EEG", SFREQ, names, stamps, eeg.T))
+    streams += [
+        stream(3 + n, name, kind, SFREQ, names, stamps, -eeg.T) for n, (name, kind) in enumerate(more)
+    ]
+    path.write_bytes(b"XDF:" + chunk(1, b"<info><version>1.0</version></info>") + b"".join(streams))
+
+
+def _egi(path, eeg, names, markers):
+    lines = [_trigger(eeg, markers) == code for code in (1, 2)]
+    header = struct.pack(">i6hi5hih", 4, 2020, 1, 1, 0, 0, 0, 0, SFREQ, len(eeg), 1, 0, 0, eeg.shape[1], 2)
+    path.write_bytes(header + b"1   2   " + np.vstack([eeg, *lines]).T.astype(">f4").tobytes())
+
+
+def _neuroscan(path, eeg, names, markers):
+    setup, start = bytearray(900), 900 + 75 * len(names)
+    samples = np.round(eeg.T * 10).astype("<i2").tobytes()
+    struct.pack_into("<12s", setup, 0, b"Version 3.0")
+    struct.pack_into("<H4xH", setup, 370, len(names), SFREQ)
+    struct.pack_into("<i", setup, 864, eeg.shape[1])
+    struct.pack_into("<i", setup, 886, start + len(samples))
+    electrodes = b"".join(struct.pack("<10s49xf8xf", name.encode(), 204.8, 0.1) for name in names)
+    events = b"".join(
+        struct.pack("<HBBi", code, 0, 0, start + (at + 1) * 2 * len(names)) for at, code in markers
+    )
+    path.write_bytes(setup + electrodes + samples + struct.pack("<Bii", 1, len(events), 0) + events)
+
+
+def _nihon_kohden(path, eeg, names, markers):
+    version, head, block = b"EEG-1100A V01.00", bytearray(0x1800), bytearray(0x27 + 10 * len(names))
+    struct.pack_into("<16s113x16sBI", head, 0, version, version, 1, 0x400)
+    struct.pack_into("<BI", head, 0x400 + 17, 1, 0x1800)
+    head[0x17FE] = 1
+    struct.pack_into("<HI6xB", block, 0x1A, SFREQ, eeg.shape[1] * 10 // SFREQ, len(names))
+    block[0x27::10] = range(len(names))
+    steps = np.round(np.vstack([eeg, 0 * eeg[0]]).T * 10.24) + 0x8000
+    path.write_bytes(head + block + steps.astype("<u2").tobytes())
+    labels = "".join(f"{row:04}={name.upper()}\n" for row, name in enumerate(names))
+    path.with_suffix(".21E").write_text(f"[ELECTRODE]\n{labels}")
+    log = bytearray(0x1000)
+    struct.pack_into("<16s129xB", log, 0, version, 1)
+    seconds = [str(code).encode().ljust(20, b"\0") + b"%06d" % (at // SFREQ) for at, code in markers]
+    fractions = [bytes(24) + b"%06d" % (at % SFREQ * 10**6 // SFREQ) for at, _ in markers]
+    for number, address, entries in [(0, 0x400, seconds), (22, 0x800, fractions)]:
+        struct.pack_into("<I", log, 0x92 + 20 * number, address)
+        struct.pack_into("<x16sxBx" + "45s" * len(entries), log, address, version, len(entries), *entries)
+    path.with_suffix(".LOG").write_bytes(log)
+
+
+def _persyst(path, eeg, names, markers):
+    np.round(eeg.T * 10).astype("<i2").tofile(path.with_suffix(".dat"))
+    path.write_text(
+        f"[FileInfo]\nFile={path.stem}.dat\nFileType=Interleaved\nSamplingRate={SFREQ}\nHeaderLength=0\n"
+        f"Calibration=0.1\nWaveformCount={len(names)}\nDataType=0\n[Patient]\nSex=m\nHand=r\n"
+        "BirthDate=01/02/80\nTestDate=01/02/2020\nTestTime=10:00:00\n[ChannelMap]\n"
+        + "".join(f"{name}-Ref={row + 1}\n" for row, name in enumerate(names))
+        + "[Comments]\n"
+        + "".join(f"{at / SFREQ},0,0,0,{code}\n" for at, code in markers)
+    )
+
+
 _WRITERS = {
+    ".mat": _mat,
+    ".xdf": _xdf,
+    ".raw": _egi,
+    ".cnt": _neuroscan,
+    ".eeg": _nihon_kohden,
+    ".lay": _persyst,
     ".edf": _edf,
     ".bdf": _edf,
     ".gdf": _gdf,

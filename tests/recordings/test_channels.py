@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from xaibench.errors import InputError
-from xaibench.recordings import ReadSettings, read_recordings
+from xaibench.recordings import ReadSettings, cut_epochs, read_recordings
 
 NAMES = ["Fp1", "Fp2", "C3", "C4", "T7", "Oz"]
 
@@ -85,6 +85,49 @@ def test_one_electrode_twice_is_refused_until_one_is_excluded(write, noise):
         read_recordings(path)
     eeg = read_recordings(path, ReadSettings(exclude=("C3-A1",))).files[0].eeg
     np.testing.assert_allclose(eeg, noise()[1:], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "spelling", ["EEG {}-CPz", "{}:Cz", "{} - FCz", "EEG {}-G2", "POL {}", "EEG.{}", "{} (uV)"]
+)
+def test_a_reference_or_a_prefix_is_no_part_of_a_name(spelling, write, noise):
+    recordings = read_recordings(write("a.edf", names=[spelling.format(name) for name in NAMES]))
+    assert recordings.info.ch_names == NAMES and not recordings.is_bipolar
+    np.testing.assert_allclose(positions(recordings.info), placed("colin27_1005"), atol=1e-6)
+    epochs, _ = cut_epochs(recordings, [1], 0, 0.1, min_trials=1)
+    np.testing.assert_allclose(epochs.x[0], (noise() - noise().mean(axis=0))[:, 50:60], atol=1e-3)
+    assert ("referenced to CPz" in " ".join(recordings.notes)) == ("CPz" in spelling)
+
+
+def test_bipolar_pairs_lie_at_their_midpoints_and_are_not_re_referenced(write, noise):
+    eeg, names = noise()[[0, 1, 2, 3, 4, 2]], ["FP1-F7", "EEG F7-T3", "T3-T5", "Fp1-F3", "T4-A2", "T3-T5"]
+    recordings = read_recordings(write("a.edf", eeg, names))
+    pairs = ["Fp1-F7", "F7-T7", "T7-P7", "Fp1-F3", "T8-A2"]
+    assert recordings.info.ch_names == pairs
+    midpoints = [placed("colin27_1005", pair.split("-")).mean(axis=0) for pair in pairs]
+    np.testing.assert_allclose(positions(recordings.info), midpoints, atol=1e-6)
+    epochs, notes = cut_epochs(recordings, [1], 0, 0.1, min_trials=1)
+    np.testing.assert_allclose(epochs.x[0], eeg[:5, 50:60], atol=1e-3)
+    assert epochs.reference is None and "not re-referenced" in notes[0]
+    chosen = read_recordings(write("a.edf", eeg, names), ReadSettings(channels=("f7-t7", "Fp1-F3")))
+    assert chosen.info.ch_names == ["F7-T7", "Fp1-F3"]
+
+
+def test_settings_reach_channels_by_the_names_that_they_end_up_with(write):
+    path = write("a.edf", names=[f"EEG {name}-CPz" for name in NAMES])
+    assert read_recordings(path, ReadSettings(exclude=("T3",), eog=("Fp1", "Fp2-CPz"))).info.ch_names == [
+        "C3",
+        "C4",
+        "Oz",
+    ]
+    assert read_recordings(path, ReadSettings(channels=("Oz", "c3"))).info.ch_names == ["C3", "Oz"]
+    path = write("a.edf", names=["C3-M2", "C4-M1", "Fpz-Cz", "Pz-Oz", "F3-C3", "F4-C4"])
+    assert read_recordings(path, ReadSettings(channels=("C3", "C4"))).info.ch_names == ["C3", "C4"]
+
+
+def test_a_lone_pair_among_electrodes_is_set_aside(write):
+    recordings = read_recordings(write("a.edf", names=[*NAMES[:5], "F9-F10"]))
+    assert recordings.info.ch_names == NAMES[:5] and not recordings.is_bipolar
 
 
 def test_sockets_are_not_mistaken_for_electrodes_and_a_montage_names_them(write, noise):

@@ -1,14 +1,16 @@
 import pickle
 import shutil
+import sys
+from datetime import UTC, datetime
 
 import mne
 import numpy as np
 import pytest
 
 from xaibench.errors import InputError
-from xaibench.recordings import ReadSettings, cut_epochs, find_files, read_recordings
+from xaibench.recordings import ReadSettings, cut_epochs, digest_files, find_files, read_recordings
 
-FORMATS = ["edf", "bdf", "gdf", "vhdr", "set", "fif", "csv", "npz"]
+FORMATS = ["edf", "bdf", "gdf", "vhdr", "set", "fif", "csv", "npz", "mat", "xdf", "raw", "cnt", "eeg", "lay"]
 NAMES = ["Fp1", "Fp2", "C3", "C4", "T7", "Oz"]
 
 
@@ -18,12 +20,20 @@ def test_every_format_gives_the_written_microvolts_and_events_quietly(
 ):
     path = write(f"a.{suffix}")
     before = {file: file.read_bytes() for file in tmp_path.iterdir()}
-    recordings = read_recordings(path)
+    recordings = read_recordings(tmp_path, ReadSettings(keep_unplaced=suffix == "raw"))
     epochs, _ = cut_epochs(recordings, [1, 2], 0, 0.2, reference=None, min_trials=2)
 
-    assert (recordings.info.ch_names, recordings.info["sfreq"]) == (NAMES, 100)
-    np.testing.assert_allclose(recordings.files[0].eeg, noise(), atol=1e-3)
-    np.testing.assert_allclose(epochs.x, [noise()[:, at : at + 20] for at in (50, 150, 250, 320)], atol=1e-3)
+    names, step = (
+        [f"E{n}" for n in range(1, 7)] if suffix == "raw" else NAMES,
+        0.05 * (suffix == "eeg") + 1e-3,
+    )
+    assert (recordings.files[0].path, recordings.info.ch_names, recordings.info["sfreq"]) == (
+        path,
+        names,
+        100,
+    )
+    np.testing.assert_allclose(recordings.files[0].eeg, noise(), atol=step)
+    np.testing.assert_allclose(epochs.x, [noise()[:, at : at + 20] for at in (50, 150, 250, 320)], atol=step)
     assert epochs.y.tolist() == [0, 1, 0, 1]
     assert len(recordings.files[0].events) == 4
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
@@ -32,7 +42,7 @@ def test_every_format_gives_the_written_microvolts_and_events_quietly(
 
 @pytest.mark.parametrize(
     ("suffix", "victim"),
-    [(suffix, suffix) for suffix in ("edf", "bdf", "gdf", "fif", "npz", "set")]
+    [(suffix, suffix) for suffix in ("edf", "bdf", "gdf", "fif", "npz", "set", "mat", "raw", "cnt")]
     + [("vhdr", "eeg"), ("set", "fdt")],
 )
 def test_a_file_cut_short_anywhere_is_refused_by_name(suffix, victim, write):
@@ -56,7 +66,7 @@ def test_a_fif_file_cut_between_two_buffers_is_refused(write):
         read_recordings(path)
 
 
-@pytest.mark.parametrize("suffix", FORMATS)
+@pytest.mark.parametrize("suffix", [*FORMATS, "nedf", "cdt", "ns3"])
 def test_random_bytes_are_refused_by_name(suffix, tmp_path):
     (tmp_path / f"a.{suffix}").write_bytes(np.random.default_rng(0).bytes(4000))
     with pytest.raises(InputError, match=rf"a\.{suffix}"):
@@ -82,12 +92,6 @@ def test_a_split_fif_is_one_recording_and_needs_all_its_parts(tmp_path, noise):
         read_recordings(tmp_path)
 
 
-def test_an_edf_with_gaps_between_records_is_refused(write):
-    assert read_recordings(write("a.edf", clock=[0, 1, 2, 3])).files[0].clean == ((0, 400),)
-    with pytest.raises(InputError, match="discontinuous"):
-        read_recordings(write("b.edf", clock=[0, 1, 7, 8]))
-
-
 def test_latin_1_annotations_are_read_and_noted(write):
     recordings = read_recordings(write("a.edf", markers=[(50, "zurück")]))
     assert recordings.files[0].events[0].label == "zurück"
@@ -111,6 +115,49 @@ def test_a_damaged_brainvision_marker_is_not_passed_over(write):
     markers.write_text(markers.read_text()[:-7])
     with pytest.raises(InputError, match=r"a\.vmrk has a damaged marker, 'Mk5"):
         read_recordings(markers)
+
+
+def test_a_marker_past_the_end_is_noted_unless_most_are(write):
+    recordings = read_recordings(write("a.vhdr", markers=[(50, 1), (900, 2)]))
+    assert "a.vhdr: 1 event beyond the end" in " ".join(recordings.notes)
+    with pytest.raises(InputError, match=r"2 of 3 onsets.*truncated"):
+        read_recordings(write("a.vhdr", markers=[(50, 1), (900, 2), (950, 1)]))
+
+
+def test_an_egi_folder_is_one_recording(tmp_path):
+    mffpy = pytest.importorskip("mffpy")
+    from mffpy.bin_writer import BinWriter
+
+    eeg = np.random.default_rng(0).normal(0, 20, (33, 400)).astype("f4")
+    samples, writer = BinWriter(100), mffpy.Writer(str(tmp_path / "a.mff"))
+    samples.add_block(eeg)
+    writer.addxml("fileInfo", recordTime=datetime(2020, 1, 1, tzinfo=UTC))
+    writer.add_coordinates_and_sensor_layout("HydroCel GSN 32 1.0")
+    writer.addbin(samples)
+    writer.write()
+    np.testing.assert_allclose(read_recordings(tmp_path).files[0].eeg, eeg, atol=1e-3)
+    before = digest_files(tmp_path, ReadSettings())
+    (tmp_path / "a.mff" / "Events_new.xml").write_text("<a/>")
+    assert digest_files(tmp_path, ReadSettings()) != before
+
+
+@pytest.mark.parametrize(
+    ("name", "package"), [("a.xdf", "pyxdf"), ("a.cnt", "antio"), ("a.nedf", "defusedxml")]
+)
+def test_a_missing_package_is_named(name, package, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, package, None)
+    (tmp_path / name).write_bytes(b"RIFF" + bytes(20_000))
+    with pytest.raises(InputError, match=f"pip install {package}"):
+        read_recordings(tmp_path)
+
+
+def test_a_folder_gives_its_exports_and_names_their_sources(write, tmp_path):
+    table, source = write("a.csv"), write("a.xdf")
+    write("results.mat"), (tmp_path / "stray.dat").write_text("1 2 3")
+    assert find_files(tmp_path) == [table]
+    assert "a.xdf, results.mat" in read_recordings(tmp_path).notes[0]
+    table.rename(tmp_path / "log.csv")
+    assert find_files(tmp_path) == [source]
 
 
 def test_an_eeglab_boundary_splits_the_recording_at_its_sample(write):

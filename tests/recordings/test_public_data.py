@@ -40,3 +40,23 @@ def test_muse_ssvep_flickers_at_30_and_20_hz(real_data):
     power = np.abs(np.fft.rfft(epochs.x[:, epochs.info.ch_names.index("Right AUX")])) ** 2
     peaks = [15 + power[epochs.y == label, 30:70].mean(0).argmax() / 2 for label in (0, 1)]
     assert peaks == pytest.approx([30, 20], abs=0.5)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "button-during-trigger.bdf",
+        "reference-in-names.edf",
+        "paused.edf",
+        "two-files",
+        "labrecorder.xdf",
+        "OpenBCI-RAW.txt",
+    ],
+)
+def test_a_recording_gives_the_same_trials_however_it_was_saved(name, real_data):
+    raw = mne.io.read_raw_edf(real_data / "eegmmidb/S001R04.edf", verbose="error")
+    eeg = raw.get_data([f"{each:.<4}" for each in ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")]) * 1e6
+    recordings = read_recordings(real_data / "awkward" / name, ReadSettings(keep_unplaced="BCI" in name))
+    epochs, _ = cut_epochs(recordings, [1, 2], 0, 1, reference=None, min_trials=3)
+    assert (epochs.y + 1).tolist() == [2, 1, 1, 2, 2, 1, 2]
+    np.testing.assert_allclose(epochs.x, [eeg[:, at : at + 160] for at in range(672, 8641, 1328)], atol=0.51)

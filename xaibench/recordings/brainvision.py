@@ -46,11 +46,6 @@ def read_brainvision(path: Path) -> tuple[mne.io.BaseRaw, mne.Annotations]:
         for marker_file in markers:
             copy.with_suffix(".vmrk").write_text(_marker_text(marker_file), encoding="utf-8")
             annotations = mne.read_annotations(copy.with_suffix(".vmrk"), raw.info["sfreq"])
-    last, length = annotations.onset.max(initial=0), raw.n_times / raw.info["sfreq"]
-    if last > length + 1 / raw.info["sfreq"]:
-        raise InputError(
-            f"{data} is truncated: it ends at {length:g} s and its markers at {last:g} s. Copy it again."
-        )
     return raw, annotations
 
 

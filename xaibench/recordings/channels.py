@@ -5,23 +5,20 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+from mne.channels import get_builtin_montages
 
 from xaibench.config import require
 from xaibench.errors import InputError
 from xaibench.names import channel_key
+from xaibench.recordings.bids import coordinate_files, sidecar
 from xaibench.recordings.contents import Contents, listing
-from xaibench.recordings.discovery import sidecar
-from xaibench.recordings.montages import MONTAGE_FORMATS, Positions, align, by_key, template
+from xaibench.recordings.derivations import derivations
+from xaibench.recordings.makers import NAME_PREFIX, kind_by_name
+from xaibench.recordings.montages import MONTAGE_FORMATS, Positions, align, by_key, read_electrodes, template
 from xaibench.recordings.settings import ReadSettings
 from xaibench.recordings.tables import read_table
+from xaibench.recordings.units import UNIT_IN_NAME
 
-_KIND_BY_NAME = {
-    "eog": r".*eog|(veo|heo|loc|roc)\b",
-    "emg": r".*emg",
-    "ecg": r".*e[ck]g",
-    "stim": r"(status|trig(ger)?|sti|stim|marker|event|label|class)s?[\W_\d]*(channel|id|code)?$",
-    "misc": r"(exg|resp|gsr|eda|ppg|pleth|temp|acc|gyro|cop|force|misc|erg|battery|photo)",
-}
 _BIDS_KINDS = {
     "eeg": "eeg",
     "eog": "eog",
@@ -32,17 +29,23 @@ _BIDS_KINDS = {
     "trig": "stim",
 }
 _KNOWN_KINDS = ("eeg", "eog", "emg", "ecg", "stim", "other")
-_PLACEHOLDER = re.compile(r"(eeg|ch|chan|channel|col)?[\W_]*\d*(-\d+)?", re.IGNORECASE)
+_PLACEHOLDER = re.compile(r"(eeg|ch|chan|channel|col|e[ex]g channel)?[\W_]*\d*(-\d+)?", re.IGNORECASE)
+_BY_NAME = "positions are those of the standard 10-05 system, by channel name."
 _NOWHERE = np.full(3, np.nan)
+
+
+class Unplaced(InputError):
+    """The one refusal that `recording.keep_unplaced` lifts."""
 
 
 @dataclass(frozen=True, eq=False)
 class Channel:
     row: int  # in the file's data
     name: str
-    kind: str  # eeg, eog, emg, ecg, misc, stim; or why it is not used: bad, excluded, unplaced, other
+    kind: str  # eeg, eog, emg, ecg, misc, stim; or why it is not used: bad, excluded, unplaced ...
     position: np.ndarray
     stored_name: str
+    is_pair: bool = False  # bipolar
 
     @property
     def keys(self) -> set[str]:
@@ -55,7 +58,9 @@ def identify(
     """The file's channels, named, typed and placed, and notes."""
     declared = _declared_kinds(contents)
     channels = [
-        Channel(row, name.strip(" ."), declared[name], _NOWHERE, name)
+        Channel(
+            row, UNIT_IN_NAME.sub("", NAME_PREFIX.sub("", name.strip(" ."))), declared[name], _NOWHERE, name
+        )
         for row, name in enumerate(contents.names)
     ]
     channels = [_typed(channel, settings) for channel in channels]
@@ -66,15 +71,28 @@ def identify(
 
     positions, position_notes = (montage, []) if montage else _own_positions(contents, channels)
     standard, placed = by_key(template()), by_key(positions)
-    for index, channel in enumerate(channels):
-        if channel.kind in ("eeg", "bad", "excluded"):
-            key = channel_key(channel.name)
-            name = standard.get(key) or placed.get(key) or channel.name
-            channels[index] = replace(
-                channel, name=name, position=positions[placed[key]] if key in placed else _NOWHERE
-            )
-    channels = _without_unplaced(contents, channels, settings)
-    _require_distinct(contents, channels)
+    eeg = [channel for channel in channels if channel.kind in ("eeg", "bad", "excluded")]
+    used = [each for each in eeg if each.kind != "excluded"]
+    chosen = [each for each in used if each.keys & set(map(channel_key, settings.channels or ()))]
+    if chosen and all(channel_key(each.name) in placed for each in chosen):  # the rest have no say
+        used = chosen
+    derived = derivations({each.row: each.name for each in used}, placed.keys() | standard.keys())
+    for channel in eeg:
+        key = channel_key(channel.name)
+        keys = derived.electrodes.get(channel.row, (key,))
+        name = "-".join(standard.get(each) or placed.get(each) or channel.name for each in keys)
+        ends = [key] if "-" in key and key in placed else keys
+        position = np.mean([positions[placed[end]] if end in placed else _NOWHERE for end in ends], axis=0)
+        channels[channel.row] = replace(channel, name=name, position=position, is_pair=len(keys) > 1)
+        if channel.row in derived.electrodes:  # the settings may call it by its new name
+            channels[channel.row] = _typed(channels[channel.row], settings)
+    if derived.reference:
+        notes.append(f"by their names, the channels are referenced to {derived.reference}.")
+    elif derived.electrodes:
+        notes.append("the channels are bipolar pairs, each placed midway between its electrodes.")
+    channels = _without_repeats(contents, _without_unplaced(contents, channels, settings))
+    if not any(np.isfinite(channel.position).all() for channel in channels):
+        position_notes = [note for note in position_notes if note != _BY_NAME]
     return channels, notes + position_notes
 
 
@@ -107,7 +125,7 @@ def _typed(channel: Channel, settings: ReadSettings) -> Channel:
         return any(
             name.casefold() == channel.stored_name.casefold()
             # C3 means C3-A1 and C3-A2 alike, but C3-A1 means only itself.
-            or (channel_key(name) in channel.keys and "-" not in name)
+            or (channel_key(name) in channel.keys and ("-" not in name or "-" in channel_key(name)))
             for name in names
         )
 
@@ -124,10 +142,7 @@ def _typed(channel: Channel, settings: ReadSettings) -> Channel:
     if settings.channels and among(settings.channels) and channel.kind != "other":
         return replace(channel, kind="eeg")
     if channel.kind in ("eeg", "misc"):
-        guesses = (
-            kind for kind, words in _KIND_BY_NAME.items() if re.match(words, channel.name, re.IGNORECASE)
-        )
-        return replace(channel, kind=next(guesses, channel.kind))
+        return replace(channel, kind=kind_by_name(channel.name) or channel.kind)
     return channel
 
 
@@ -166,11 +181,24 @@ def _own_positions(contents: Contents, channels: list[Channel]) -> tuple[Positio
         for each in eeg
         if each.stored_name in contents.positions
     }
-    if len(own) > len(eeg) / 2:
-        return (own, []) if contents.in_head_frame else align(own, contents.path)
+    notes: list[str] = []
+    try:
+        for table in coordinate_files(contents.path)[:1]:
+            listed, notes = read_electrodes(table)
+            keys = by_key(listed).keys()
+            if sum(channel_key(each.name) in keys for each in eeg) > len(eeg) / 2:
+                others = {name: place for name, place in template().items() if channel_key(name) not in keys}
+                return others | listed, ["positions are those of the electrodes.tsv.", *notes]
+            notes = []
+        if len(own) > len(eeg) / 2:
+            return (own, []) if contents.in_head_frame else align(own, contents.path)
+    except InputError as error:
+        notes = [
+            f"its positions were not used. {str(error).replace(str(contents.path.absolute().parent), '.')}"
+        ]
     if _is_numbered([channel.name for channel in eeg]):
-        return {}, []
-    return template(), ["positions are those of the standard 10-05 system, by channel name."]
+        return {}, notes
+    return template(), [*notes, _BY_NAME]
 
 
 def _without_unplaced(contents: Contents, channels: list[Channel], settings: ReadSettings) -> list[Channel]:
@@ -193,7 +221,9 @@ def _without_unplaced(contents: Contents, channels: list[Channel], settings: Rea
         else:
             fix = "Set recording.montage to a montage file or an MNE montage name"
             fix += f" (beside it lies {nearby[0]})" if nearby else ""
-        raise InputError(
+            nets = [name for name in get_builtin_montages() if name == f"GSN-HydroCel-{len(eeg)}"]
+            fix += f" (for an EGI net, perhaps {nets[0]})" if nets and eeg[0].name == "E1" else ""
+        raise Unplaced(
             f"{contents.path} has no positions for {len(unplaced)} of its {len(eeg)} EEG channels "
             f"({listing((channel.name for channel in unplaced), most=4)}). "
             f"{fix}, or set recording.keep_unplaced=true to go on without positions."
@@ -201,14 +231,15 @@ def _without_unplaced(contents: Contents, channels: list[Channel], settings: Rea
     return [replace(channel, kind="unplaced") if channel in unplaced else channel for channel in channels]
 
 
-def _require_distinct(contents: Contents, channels: list[Channel]) -> None:
+def _without_repeats(contents: Contents, channels: list[Channel]) -> list[Channel]:
+    """Clinical montages show some pairs twice. Two different signals under one name are refused."""
     seen: dict[str, Channel] = {}
-    for channel in channels:
-        if (
-            channel.kind == "eeg"
-            and (first := seen.setdefault(channel_key(channel.name), channel)) is not channel
-        ):
-            raise InputError(
+    for channel in (each for each in channels if each.kind == "eeg"):
+        if (first := seen.setdefault(channel_key(channel.name), channel)) is not channel:
+            require(
+                np.array_equal(contents.data[..., first.row, :], contents.data[..., channel.row, :]),
                 f"{contents.path} has the electrode {channel.name} twice, as '{first.stored_name}' and "
-                f"'{channel.stored_name}'. Rename one, or leave it out with recording.exclude."
+                f"'{channel.stored_name}'. Rename one, or leave it out with recording.exclude.",
             )
+            channels[channel.row] = replace(channel, kind="repeated")
+    return channels

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from importlib.util import find_spec
 from pathlib import Path
 
 import mne
@@ -11,6 +12,9 @@ import numpy as np
 
 from xaibench.errors import InputError, describe
 from xaibench.recordings.recording import Event
+
+# Where a recording was paused: each unbroken part's time by the clock, in seconds, and its first sample.
+Segments = tuple[tuple[float, int], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +32,19 @@ class Contents:
     tmin: float = 0.0
     marker_read: bool = False  # a marker column is already among the events
     notes: tuple[str, ...] = ()
+    segments: Segments = ()
+    units: dict[str, str] = field(default_factory=dict)  # as written, in formats that leave them to us
+    in_volts: frozenset[str] = frozenset()  # the channels that were converted from those already
+    triggers: dict[str, tuple[np.ndarray, float]] = field(default_factory=dict)  # codes at their own rate
+    is_scored: bool = False  # some events come from an annotation file
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Keep a library's reader quiet, and turn its many ways of failing into one sentence."""
+def reading(path: Path, package: str | None = None) -> Iterator[None]:
+    """Keep a library's reader quiet, and turn its many ways of failing into one sentence.
+
+    `package` is the one that the reader may need.
+    """
     try:
         with mne.use_log_level("critical"), warnings.catch_warnings(action="ignore"):
             yield
@@ -43,6 +55,8 @@ def reading(path: Path) -> Iterator[None]:
     except PermissionError as error:
         raise InputError(f"Cannot read {error.filename or path}: {error.strerror}.") from None
     except Exception as error:
+        if package and (isinstance(error, ImportError) or package in str(error)) and not find_spec(package):
+            raise InputError(f"Reading {path} needs a further package: pip install {package}") from None
         raise InputError(
             f"{path} is truncated, damaged or not a {path.suffix} file ({describe(error)[:200]}). "
             "Copy or export it again."
@@ -53,6 +67,10 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     """Items for a message, cut short where there are many."""
     texts = [str(item) for item in items]
     return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
+
+
+def numbered(count: int) -> tuple[str, ...]:
+    return tuple(f"ch{index + 1}" for index in range(count))
 
 
 def counted(number: int, noun: str) -> str:

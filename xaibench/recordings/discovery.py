@@ -11,25 +11,34 @@ from pathlib import Path
 from xaibench.config import require
 from xaibench.errors import InputError
 from xaibench.files import file_digest
-from xaibench.recordings.brainvision import brainvision_parts
+from xaibench.recordings.bids import ROOT_FILE, coordinate_files, sidecar
 from xaibench.recordings.contents import listing, reading
-from xaibench.recordings.eeglab import eeglab_parts
-from xaibench.recordings.integrity import fif_parts
+from xaibench.recordings.edf import recording_of
+from xaibench.recordings.formats import FORMATS, companions, format_of
+from xaibench.recordings.lab_formats import BCI2000_STARTS
+from xaibench.recordings.makers import SUBJECT_IN_NAME, export_of
 from xaibench.recordings.montages import montage_file
 from xaibench.recordings.settings import ReadSettings
 
 Patterns = str | Path | Iterable[str | Path]
 
-_LAB = (".fif", ".edf", ".bdf", ".gdf", ".vhdr", ".set")
-_PLAIN = (".csv", ".npy", ".npz")
-_ONLY_IF_ASKED = (".tsv", ".txt")
-_HEADER_OF = {".fdt": ".set", ".eeg": ".vhdr", ".vmrk": ".vhdr"}
-_PARTS = {".fif": fif_parts, ".vhdr": brainvision_parts, ".set": eeglab_parts}
+_RANKS = ("exchange", "native", "plain", "matlab")
+_HEADERS_OF = {
+    ".fdt": [".set"],
+    ".eeg": [".vhdr", ".ahdr"],
+    ".vmrk": [".vhdr"],
+    ".amrk": [".ahdr"],
+    ".dat": [".vhdr", ".lay", ".set"],
+    **{ending: [".dat", ".cdt"] for ending in (".dap", ".rs3", ".cef", ".dpa")},
+}
+_FOLDER_FORMATS = (".mff", ".ds", ".mefd")
+_NIHON_KOHDEN_STARTS = (b"EEG-", b"QI-403", b"DAE-")
 _NOT_A_RECORDING = re.compile(
     r"(^|_)(events|channels|electrodes|participants|scans|sessions)\.tsv$"
     r"|[-_](ave|bem|sol|cov|eve|fwd|ica|inv|proj|src|trans|annot|fiducials)\.fif(\.gz)?$"
 )
 _SKIPPED_FOLDERS = {"derivatives", "sourcedata"}
+_SKIPPED_IN_BIDS = {"code", "stimuli", "phenotype"}
 
 
 def find_files(patterns: Patterns) -> list[Path]:
@@ -40,10 +49,12 @@ def find_files(patterns: Patterns) -> list[Path]:
 def digest_files(paths: Patterns, settings: ReadSettings) -> str:
     """A key that changes with anything that `read_recordings` would see, but not with where the files are."""
     montage = montage_file(settings.montage)
-    facts: list[object] = [{**dataclasses.asdict(settings), "montage": None if montage else settings.montage}]
+    told = {**dataclasses.asdict(settings), "montage": None if montage else settings.montage}
+    facts: list[object] = [{key: value for key, value in told.items() if key != "stream" or value}]
     for path in search(paths, but=montage)[0]:
         sidecars = [sidecar(path, "events"), sidecar(path, "channels")]
-        parts = [path, *companions(path), *sidecars, montage]
+        places = [] if settings.montage else coordinate_files(path)
+        parts = [None if path.is_dir() else path, *companions(path), *sidecars, montage, *places]
         with reading(path):
             facts.append([subject_of(path, settings), *(part and file_digest(part) for part in parts)])
     return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:16]
@@ -66,78 +77,99 @@ def search(patterns: Patterns, but: Path | None = None) -> tuple[list[Path], lis
     later_parts = {part.resolve() for path in fifs for part in companions(path)}
     notes = [f"Given more than once and read once: {listing(repeated)}."] if repeated else []
     if unread := [path.name for path in passed_over if path.resolve() not in unique]:
-        notes.append(f"Not read, because they lie among files of a lab format: {listing(unread)}.")
+        notes.append(f"Not read, because they lie among files of a preferred format: {listing(unread)}.")
     return [unique[key] for key in sorted(unique) if key not in later_parts], notes
 
 
-def format_of(path: Path) -> str:
-    return ".fif" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
-
-
-def companions(path: Path) -> list[Path]:
-    """The other files that hold this recording's samples or markers."""
-    with reading(path):
-        return _PARTS[format_of(path)](path) if format_of(path) in _PARTS else []
-
-
-def sidecar(path: Path, kind: str) -> Path | None:
-    """The BIDS table of that kind: NAME_events.tsv for NAME_eeg.edf or for NAME.edf."""
-    stem = Path(path.name.removesuffix(".gz")).stem
-    name = f"{re.sub(r'(_split-[0-9]+)?_(eeg|meg)$', '', stem)}_{kind}.tsv".casefold()
-    return next((file for file in sorted(path.parent.iterdir()) if file.name.casefold() == name), None)
-
-
 def subject_of(path: Path, settings: ReadSettings) -> str | None:
+    patterns = settings.subject_patterns
+    if (
+        patterns == ReadSettings.subject_patterns
+        and re.match(SUBJECT_IN_NAME, path.stem)
+        and companions(path)
+    ):
+        patterns += (SUBJECT_IN_NAME,)
     for part in (path.stem, *reversed(path.absolute().parent.parts)):
-        for pattern in settings.subject_patterns:
+        for pattern in patterns:
             if match := re.search(pattern, part, re.IGNORECASE):
                 return match[match.lastindex or 0]
     return None
 
 
 def _expand(pattern: Path, but: Path | None) -> tuple[list[Path], list[Path]]:
-    """The recordings of one pattern, and the tables and arrays that it passes over."""
+    """The recordings of one pattern, and the files of other formats that it passes over."""
     if pattern.exists():
         matches = [pattern]
     else:
         matches = [Path(match) for match in glob.glob(str(pattern), recursive=True)]  # noqa: PTH207
     require(matches, f"No file matches '{pattern}'. Check the path; the current folder is {Path.cwd()}.")
-    files = {file for match in matches for file in (_walk(match) if match.is_dir() else [match])}
     files = {
-        _header(file)
-        for file in files
+        header
+        for match in matches
+        for file in _walk(match)
         if not _NOT_A_RECORDING.search(file.name.lower()) and not (but and file.resolve() == but.resolve())
+        if (header := _header(file)) and format_of(header) in FORMATS
     }
-
-    def of(formats: tuple[str, ...]) -> list[Path]:
-        return sorted(file for file in files if format_of(file) in formats)
-
-    if format_of(pattern) in _ONLY_IF_ASKED and of(_ONLY_IF_ASKED):
-        return of(_ONLY_IF_ASKED), []
-    if of(_LAB):
-        return of(_LAB), of(_PLAIN)
-    formats = listing(_LAB + _PLAIN + _ONLY_IF_ASKED)
-    require(of(_PLAIN), f"'{pattern}' is not a recording and holds none. These formats are read: {formats}.")
-    return of(_PLAIN), []
+    if format_of(pattern) in FORMATS and FORMATS[format_of(pattern)].rank == "named" and files:
+        return sorted(files), []
+    ranked = {rank: sorted(file for file in files if _rank(file) == rank) for rank in _RANKS}
+    tables = {file.stem for file in ranked["plain"]}
+    if all(file.stem in tables for file in ranked["native"]):  # each was exported, and perhaps edited since
+        ranked["plain"], ranked["native"] = ranked["native"], ranked["plain"]
+    found = [each for each in ranked.values() if each]
+    require(found, f"'{pattern}' is not a recording and holds none. These are read: {listing(FORMATS, 99)}.")
+    return found[0], [file for each in found[1:] for file in each]
 
 
-def _walk(folder: Path) -> list[Path]:
-    def is_visible(path: Path) -> bool:
-        parts = path.relative_to(folder).parts
-        return not any(part.startswith(".") or part in _SKIPPED_FOLDERS for part in parts)
-
-    return [path for path in folder.rglob("*") if not path.is_dir() and is_visible(path)]
+def _rank(path: Path) -> str:
+    if format_of(path) == ".txt" and export_of(_start(path).decode("latin-1").replace("\0", "")):
+        return "native"
+    return FORMATS[format_of(path)].rank
 
 
-def _header(path: Path) -> Path:
-    """A companion stands for the header that names it."""
-    if not (suffix := _HEADER_OF.get(format_of(path))):
+def _walk(path: Path) -> list[Path]:
+    if not path.is_dir() or format_of(path) in _FOLDER_FORMATS:
+        return [path]
+    skipped = _SKIPPED_FOLDERS | (_SKIPPED_IN_BIDS if (path / ROOT_FILE).exists() else set())
+    children = (each for each in path.glob("*") if each.name[0] != "." and each.name not in skipped)
+    # A linked folder may lead back to its parent.
+    is_followed = (
+        each
+        for each in children
+        if format_of(each) in _FOLDER_FORMATS or not (each.is_symlink() and each.is_dir())
+    )
+    return [file for child in is_followed for file in _walk(child)]
+
+
+def _header(path: Path) -> Path | None:
+    """A companion stands for the file that it belongs to. None for a stray file with a common ending."""
+    ending = format_of(path)
+    if ending in (".edf", ".bdf"):
+        return recording_of(path)
+    if ending == ".eeg" and _start(path).startswith(_NIHON_KOHDEN_STARTS):
         return path
-    if path.with_suffix(suffix).is_file():
-        return path.with_suffix(suffix)
+    if ending == ".dat" and (path.with_suffix(".dap").is_file() or _start(path).startswith(BCI2000_STARTS)):
+        return path
+    if ending == ".data":
+        return path if path.with_suffix(".head").is_file() else None
+    if not (suffixes := _HEADERS_OF.get(ending)):
+        return path
+    for header in (each.with_suffix(suffix) for each in (path, path.with_suffix("")) for suffix in suffixes):
+        if header.is_file():
+            return header
+    if ending not in (".fdt", ".eeg", ".vmrk"):
+        return None
     for header in sorted(path.parent.iterdir()):
-        if format_of(header) == suffix and path in companions(header):
+        if format_of(header) in suffixes and path in companions(header):
             return header
     raise InputError(
-        f"{path} needs its header, {path.stem}{suffix}, which is missing. Put it in the same folder."
+        f"{path} needs its header, {path.stem}{suffixes[0]}, which is missing. Put it in the same folder."
     )
+
+
+def _start(path: Path) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            return stream.read(4096)
+    except OSError:
+        return b""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from xaibench.errors import InputError
+from xaibench.recordings.contents import reading
 from xaibench.recordings.events import label_of
 from xaibench.recordings.integrity import require_size
 
@@ -33,14 +34,23 @@ def read_eeglab(path: Path) -> tuple[Any, list[str] | None]:
     return mne.io.read_epochs_eeglab(path, events=events, event_id={"epoch": 1}), labels
 
 
-def _fields(path: Path) -> dict[str, Any]:
+def load_mat(path: Path) -> dict[str, Any]:
+    """A MATLAB file's variables, with structs as dicts."""
     try:
-        content = loadmat(path, simplify_cells=True)
-    except NotImplementedError:
-        raise InputError(
-            f"{path} is a MATLAB 7.3 file. Save it in EEGLAB with pop_saveset(EEG, 'version', '7')."
-        ) from None
-    return content.get("EEG", content)
+        return loadmat(path, simplify_cells=True)
+    except NotImplementedError:  # version 7.3, which is HDF5
+        with reading(path, "pymatreader"):
+            from pymatreader import read_mat
+
+            return read_mat(path)
+
+
+def _fields(path: Path) -> dict[str, Any]:
+    content = load_mat(path)
+    fields = content.get("EEG", content)
+    if isinstance(epochs := fields.get("epoch"), dict) and fields.get("trials", 1) > 1:  # pymatreader's way
+        fields["epoch"] = [dict(zip(epochs, row, strict=True)) for row in zip(*epochs.values(), strict=True)]
+    return fields
 
 
 def _data_files(path: Path, fields: dict[str, Any]) -> list[Path]:

@@ -17,6 +17,8 @@ EventChoice = str | float | Iterable[str | float] | Mapping[str, str | float | I
 
 _BAD = re.compile(r"bad($|[\W_])", re.IGNORECASE)
 _BOUNDARY = re.compile(r"((edge|bad)[ _])?boundary$|edge$|new segment", re.IGNORECASE)
+_STAGE = re.compile(r"(sleep[ _]?)?stage[ _-]?\S{1,4}$|(w|wake|n[1-4]|r|n?rem ?\d?)$", re.IGNORECASE)
+_STAGE_S = 30
 _LABEL_COLUMNS = ("trial_type", "value", "event_type", "label", "type", "description")
 
 
@@ -26,6 +28,19 @@ def is_boundary(event: Event) -> bool:
 
 def is_bad(event: Event) -> bool:
     return bool(_BAD.match(event.label)) and not is_boundary(event)
+
+
+def is_stage(event: Event) -> bool:
+    return bool(_STAGE.match(event.label)) and event.duration > 0
+
+
+def stages_among(events: Iterable[Event], is_scored: bool) -> frozenset[str]:
+    """The labels of a hypnogram whose entries span several windows. R or W may also be a plain cue."""
+    stages = list(filter(is_stage, events))
+    lasts = any(
+        each.duration > _STAGE_S or (is_scored and "stage" in each.label.casefold()) for each in stages
+    )
+    return frozenset(each.label for each in stages if lasts)
 
 
 def label_of(value: object) -> str:
@@ -95,7 +110,8 @@ def choose_classes(choice: EventChoice, found: Counter[str], where: str) -> dict
     classes: dict[str, set[str]] = {}
     for name, events in wanted:
         labels = {label for event in events for label in _matching(event, found, where)}
-        name = name or (next(iter(labels)) if len(labels) == 1 else label_of(events[0]))
+        is_plain = len(labels) == 1 and not re.match(r"-?\d+/", min(labels))  # not one event by two names
+        name = name or (min(labels) if is_plain else label_of(events[0]))
         for other, taken in classes.items():
             if labels & taken:
                 raise InputError(
@@ -115,11 +131,12 @@ def _tags(label: object) -> set[str]:
 
 
 def _matching(event: object, found: Counter[str], where: str) -> list[str]:
-    """As in MNE, 'left' also means 'auditory/left'. Failing that, 1 means BrainVision's 'Stimulus/S 1'."""
+    """As in MNE, 'left' also means 'auditory/left'. Else 1 is 'Stimulus/S 1', and W 'Sleep stage W'."""
     if labels := [label for label in found if _tags(event) <= _tags(label)]:
         return labels
-    if labels := [label for label in found if _tags(f"stimulus/s{label_of(event)}") == _tags(label)]:
-        return labels
+    for prefix in ("stimulus/s", "sleep stage"):
+        if labels := [label for label in found if _tags(f"{prefix}{label_of(event)}") == _tags(label)]:
+            return labels
     hint = " In a marker column or channel, 0 means no event." if label_of(event) == "0" else ""
     raise InputError(f"Unknown event '{event}'. Events found in {where}: {_census(found)}.{hint}")
 

@@ -1,7 +1,6 @@
 """Is a binary file whole? MNE reads what is left of a truncated one, with a warning at most."""
 
 import gzip
-import re
 import struct
 from pathlib import Path
 from typing import NamedTuple
@@ -25,39 +24,6 @@ def require_size(path: Path, expected: int) -> None:
         raise InputError(
             f"{path} is truncated: it has {size:,} bytes and its header promises {expected:,}. Copy it again."
         )
-
-
-def check_edf(path: Path) -> None:
-    """EDF and BDF: the promised records are there, and follow each other without gaps."""
-    require_size(path, 256)
-    with path.open("rb") as stream:
-        fixed = stream.read(256)
-        n_records, n_signals = int(fixed[236:244].strip(b" \0")), int(fixed[252:256].strip(b" \0"))
-        start = 256 * (n_signals + 1)
-        require_size(path, start)
-        signals = stream.read(256 * n_signals)
-        is_bdf = fixed[0] == 255
-        if is_bdf != (path.suffix.lower() == ".bdf"):
-            actual = "bdf" if is_bdf else "edf"
-            raise InputError(f"{path} has the header of a .{actual} file. Rename it or export it again.")
-        counts = [int(signals[216 * n_signals + 8 * i :][:8].strip(b" \0")) for i in range(n_signals)]
-        offsets = np.cumsum([0, *counts]) * (3 if is_bdf else 2)
-        record = int(offsets[-1])
-        if n_records < 0:  # the recorder never wrote the count
-            n_records = -((start - path.stat().st_size) // record)
-        require_size(path, start + n_records * record)
-
-        if fixed[192:197] in (b"EDF+D", b"BDF+D"):
-            clock = next(i for i in range(n_signals) if b"Annotations" in signals[16 * i :][:16])
-            times = []
-            for index in range(n_records):
-                stream.seek(start + index * record + int(offsets[clock]))
-                times.append(float(re.split(rb"[\x14\x15]", stream.read(32))[0]))
-            if not np.allclose(np.diff(times), float(fixed[244:252]), atol=1e-3):
-                raise InputError(
-                    f"{path} is discontinuous (EDF+D), so its events would fall on the wrong samples. "
-                    "Split it into continuous files, for example with EDFbrowser."
-                )
 
 
 def check_gdf(path: Path) -> None:

@@ -1,5 +1,6 @@
-"""The formats that MNE reads: FIF, EDF, BDF, GDF, BrainVision and EEGLAB."""
+"""The formats that MNE reads: FIF, GDF, BrainVision, EEGLAB and the makers' own."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -7,22 +8,26 @@ from typing import Any
 import mne
 import numpy as np
 
+from xaibench.config import require
+from xaibench.names import channel_key
 from xaibench.recordings.brainvision import read_brainvision
 from xaibench.recordings.contents import Contents, counted, reading
 from xaibench.recordings.eeglab import read_eeglab
-from xaibench.recordings.events import label_of
-from xaibench.recordings.integrity import check_edf, check_gdf, fif_parts, outline_fif
+from xaibench.recordings.events import is_boundary, label_of
+from xaibench.recordings.integrity import check_gdf, fif_parts, outline_fif
+from xaibench.recordings.montages import by_key, template
 from xaibench.recordings.recording import Event
 
 _NOT_ELECTRODES = ("mag", "grad", "ref_meg", "chpi", "ias", "syst")
 _GDF_NEW_SEGMENT = "32766"
+BCI2000_STARTS = (b"BCI2000V=", b"HeaderLen")
 
 
 def read_fif(path: Path) -> Contents:
     with reading(path):
         fif_parts(path)
         if not outline_fif(path).has_epochs:
-            return replace(_continuous(path, mne.io.read_raw_fif(path)), in_head_frame=True)
+            return replace(from_raw(path, mne.io.read_raw_fif(path)), in_head_frame=True)
         epochs = mne.read_epochs(path, proj=False)
         names = {code: name for name, code in epochs.event_id.items()}
         samples = epochs.events[:, 0]
@@ -34,46 +39,74 @@ def read_fif(path: Path) -> Contents:
         return replace(_ready_cut(path, epochs, onsets, labels), in_head_frame=True)
 
 
-def read_edf(path: Path) -> Contents:
-    reader = mne.io.read_raw_bdf if path.suffix.lower() == ".bdf" else mne.io.read_raw_edf
-    with reading(path):
-        check_edf(path)
-        try:
-            raw = reader(path, preload=True)
-        except Exception as error:  # MNE raises a bare Exception for annotations that are not UTF-8
-            if not isinstance(error.__cause__, UnicodeDecodeError):
-                raise
-            contents = _continuous(path, reader(path, preload=True, encoding="latin1"))
-            return replace(contents, notes=(*contents.notes, "annotations are not UTF-8; read as Latin-1."))
-        return _continuous(path, raw)
-
-
 def read_gdf(path: Path) -> Contents:
     with reading(path):
         check_gdf(path)
         raw = mne.io.read_raw_gdf(path, preload=True)
         if _GDF_NEW_SEGMENT in raw.annotations.description:
             raw.annotations.rename({_GDF_NEW_SEGMENT: "boundary"})
-        return _continuous(path, raw)
+        return from_raw(path, raw)
 
 
 def read_vhdr(path: Path) -> Contents:
     with reading(path):
-        return _continuous(path, *read_brainvision(path))
+        raw, annotations = read_brainvision(path)
+        contents = from_raw(path, raw, annotations)
+    return replace(contents, notes=(*contents.notes, *late_events(contents, contents.events, path)))
+
+
+def read_other(path: Path, package: str | None) -> Contents:
+    suffix = path.suffix.lower()
+    with reading(path, package):
+        readers = {".raw": mne.io.read_raw_egi}
+        if suffix in (".cnt", ".dat"):  # two makers each; read_raw would hide why the right reader failed
+            with path.open("rb") as stream:
+                start = stream.read(9)
+            readers[".cnt"] = mne.io.read_raw_ant if start[:4] in (b"RIFF", b"RF64") else mne.io.read_raw_cnt
+            readers[".dat"] = mne.io.read_raw_bci2k if start in BCI2000_STARTS else mne.io.read_raw_curry
+        contents = from_raw(path, readers.get(suffix, mne.io.read_raw)(path))
+    kinds, events = contents.kinds, contents.events
+    if suffix in (".raw", ".mff"):
+        # EGI has a channel for each event as well, and MNE annotates every sample that such a one is high.
+        kinds = tuple("other" if kind == "stim" else kind for kind in kinds)
+        marked = {(round(event.onset * contents.sfreq), event.label) for event in events}
+        events = tuple(e for e in events if (round(e.onset * contents.sfreq) - 1, e.label) not in marked)
+    if suffix == ".eeg":  # MNE takes a name with a Z in it, such as Nihon Kohden's CZ, for a side channel
+        standard = by_key(template())
+        kinds = tuple(
+            "eeg" if channel_key(name) in standard else kind
+            for name, kind in zip(contents.names, kinds, strict=True)
+        )
+    return replace(contents, kinds=kinds, events=events)
+
+
+def late_events(contents: Contents, events: Sequence[Event], source: Path) -> list[str]:
+    """A note on a few events that lie past the end. If most do, one of the files is wrong."""
+    length = contents.data.shape[-1] / contents.sfreq
+    timed = [event for event in events if not is_boundary(event)]
+    if not (late := sum(event.onset > length + 1 / contents.sfreq for event in timed)):
+        return []
+    cause = "Onsets must be in seconds; if they are, the" if source.suffix.lower() == ".tsv" else "The"
+    require(
+        late < len(timed) / 2 or (late == 1 and source == contents.path),
+        f"{source}: {late} of {len(timed)} onsets lie past the {length:g} s of {contents.path.name}. "
+        f"{cause} recording is truncated.",
+    )
+    return [f"{counted(late, 'event')} beyond the end of the recording, which may be truncated."]
 
 
 def read_set(path: Path) -> Contents:
     with reading(path):
         data, labels = read_eeglab(path)
         if labels is None:
-            contents = _continuous(path, data)
+            contents = from_raw(path, data)
         else:
             contents = _ready_cut(path, data, np.full(len(data), np.nan), labels)
     # MNE takes every channel for µV, force plates and triggers too. This gives back the stored numbers.
     return replace(contents, data=contents.data * 1e6, microvolts=1.0)
 
 
-def _continuous(path: Path, raw: Any, annotations: mne.Annotations | None = None) -> Contents:
+def from_raw(path: Path, raw: Any, annotations: mne.Annotations | None = None) -> Contents:
     marks = raw.annotations if annotations is None else annotations
     events = tuple(
         Event(float(onset - raw.first_time), float(duration), label_of(label))

@@ -14,6 +14,7 @@ from xaibench.config import require
 from xaibench.errors import InputError
 from xaibench.files import read_text
 from xaibench.names import channel_key, match_name
+from xaibench.recordings.bids import metadata
 from xaibench.recordings.contents import listing, reading
 from xaibench.recordings.tables import read_table
 
@@ -35,6 +36,7 @@ MONTAGE_FORMATS = (
 )
 _TEMPLATE = "colin27_1005"
 _LANDMARKS = {"nasion": ("nasion", "nas", "nz", "fidnz"), "lpa": ("lpa", "fidt9"), "rpa": ("rpa", "fidt10")}
+_NOSE_FIRST = ("eeglab", "ctf", "4dbti", "kityokogawa")  # x points to the nose and y to the left
 _HEAD_RADIUS_M = 0.095
 _FEWEST_TO_ALIGN = 5
 _WORST_FIT_M = 0.03
@@ -63,6 +65,30 @@ def read_montage(montage: str) -> tuple[Positions, list[str]]:
         positions, has_landmarks = _in_head_frame(_read(path))
     require(positions, f"{path} lists no electrodes. Check recording.montage.")
     return (positions, []) if has_landmarks else align(positions, path)
+
+
+def read_electrodes(path: Path) -> tuple[Positions, list[str]]:
+    """Those that a BIDS electrodes.tsv places, in the system that its coordsystem.json names."""
+    facts = metadata(path, "coordsystem")
+    system = str(facts.get("EEGCoordinateSystem", "")).casefold()
+    with reading(path):
+        marks = facts.get("AnatomicalLandmarkCoordinates") or {}
+        if any(
+            facts.get(f"AnatomicalLandmarkCoordinate{key}") != facts.get(f"EEGCoordinate{key}")
+            for key in ("System", "Units")
+        ):
+            marks = {}
+        landmarks = {
+            landmark: np.array(place, float)
+            for name, place in marks.items()
+            for landmark, spellings in _LANDMARKS.items()
+            if name.casefold() in spellings
+        }
+        positions, has_landmarks = _in_head_frame(_read_coordinates(path, landmarks))
+    positions = {name: place for name, place in positions.items() if np.isfinite(place).all() and place.any()}
+    if not has_landmarks and system.startswith(_NOSE_FIRST):
+        positions = {name: np.array([-y, x, z]) for name, (x, y, z) in positions.items()}
+    return (positions, []) if has_landmarks or system == "captrak" else align(positions, path)
 
 
 @cache
@@ -156,7 +182,7 @@ def _angles_from_bvef(text: str) -> str:
     return "\n".join(" ".join(row) for row in [["Site", "Theta", "Phi"], *rows]).replace("Nasion", "Nz")
 
 
-def _read_coordinates(path: Path) -> mne.channels.DigMontage:
+def _read_coordinates(path: Path, landmarks: Positions | None = None) -> mne.channels.DigMontage:
     table = read_table(path)
     label = table.find("name", "label", "labels", "channel", "ch_name", "electrode")
     axes = [axis for name in "xyz" if (axis := table.find(name)) is not None]
@@ -166,7 +192,7 @@ def _read_coordinates(path: Path) -> mne.channels.DigMontage:
     _require_distinct([name for name in names if name], path)
     places = np.column_stack([table.numbers(axis) for axis in axes])
     positions = {name: place for name, place in zip(names, places, strict=True) if name}
-    landmarks = {
+    landmarks = (landmarks or {}) | {
         landmark: positions.pop(name)
         for landmark, spellings in _LANDMARKS.items()
         for name in names

@@ -1,5 +1,6 @@
 """From one file, in any format, to its EEG in µV, its events and its side channels."""
 
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,25 +8,20 @@ import numpy as np
 
 from xaibench.config import require
 from xaibench.errors import InputError
+from xaibench.recordings.bids import described, sidecar
 from xaibench.recordings.channels import Channel, identify
 from xaibench.recordings.contents import Contents, counted, listing
-from xaibench.recordings.discovery import format_of, sidecar
-from xaibench.recordings.events import events_from_markers, is_bad, is_boundary, read_events_table
-from xaibench.recordings.lab_formats import read_edf, read_fif, read_gdf, read_set, read_vhdr
+from xaibench.recordings.events import is_bad, is_boundary, read_events_table, stages_among
+from xaibench.recordings.formats import FORMATS, format_of
+from xaibench.recordings.lab_formats import late_events
 from xaibench.recordings.montages import Positions
-from xaibench.recordings.plain_formats import read_csv, read_numpy
-from xaibench.recordings.quality import dead_channels, microvolt_factor
+from xaibench.recordings.quality import dead_channels
 from xaibench.recordings.recording import Event, SideChannel
 from xaibench.recordings.settings import ReadSettings
+from xaibench.recordings.timing import on_samples
+from xaibench.recordings.triggers import events_from_triggers
+from xaibench.recordings.units import scaling
 
-_LAB_READERS = {
-    ".fif": read_fif,
-    ".edf": read_edf,
-    ".bdf": read_edf,
-    ".gdf": read_gdf,
-    ".vhdr": read_vhdr,
-    ".set": read_set,
-}
 _VOLTAGES = ("eog", "emg", "ecg")
 _KEPT_OUT = {
     "eog": "EOG",
@@ -35,6 +31,7 @@ _KEPT_OUT = {
     "stim": "triggers",
     "other": "text or counters",
     "bad": "marked bad",
+    "repeated": "copies of other channels",
     "excluded": "the settings ask",
     "unplaced": "having no position (recording.keep_unplaced=true keeps them)",
 }
@@ -52,18 +49,16 @@ class FileEeg:
     events: list[Event]  # with the BAD spans and boundaries
     side: tuple[SideChannel, ...]
     tmin: float
+    stages: frozenset[str]
+    unit: str
     notes: list[str]
 
 
 def read_file(path: Path, montage: Positions | None, settings: ReadSettings) -> FileEeg:
-    suffix = format_of(path)
-    if suffix in _LAB_READERS:
-        contents = _LAB_READERS[suffix](path)
-    else:
-        contents = (read_numpy if suffix in (".npy", ".npz") else read_csv)(path, settings)
+    contents = FORMATS[format_of(path)].read(path, settings)
     require(contents.data.shape[-1] > 1, f"{path} holds no samples. Export it again.")
     channels, channel_notes = identify(contents, montage, settings)
-    notes = [*contents.notes, *channel_notes]
+    notes = [*contents.notes, *described(contents), *channel_notes]
     for kind, reason in _KEPT_OUT.items():
         if names := [channel.name for channel in channels if channel.kind == kind]:
             notes.append(f"kept out of the decoder as {reason}: {listing(names)}.")
@@ -72,19 +67,26 @@ def read_file(path: Path, montage: Positions | None, settings: ReadSettings) -> 
     require(
         eeg, f"{path} has no EEG channel to use among: {listing(contents.names)}. See recording.channels."
     )
-    dead = {eeg[row]: reason for row, reason in dead_channels(_rows(contents, eeg)).items()}
+    values, unplaced = (
+        _rows(contents, eeg),
+        [row for row, each in enumerate(eeg) if np.isnan(each.position).any()],
+    )
+    dead = {eeg[row]: reason for row, reason in dead_channels(values, unplaced).items()}
     for reason in sorted(set(dead.values())):
         notes.append(f"left out as {reason}: {listing(each.name for each in dead if dead[each] == reason)}.")
     eeg = [channel for channel in eeg if channel not in dead]
     require(eeg, f"{path}: every EEG channel is flat or NaN. Leave the file out.")
-    values = _rows(contents, eeg)
-    factor, unit_notes = microvolt_factor(contents, values, settings)
+    values, stored = _rows(contents, eeg) if dead else values, [each.stored_name for each in eeg]
+    factors, unit, unit_notes = scaling(
+        contents, stored, values, [each.stored_name for each in dead], settings
+    )
 
     side = tuple(
         SideChannel(
             name=channel.name,
             kind=channel.kind if channel.kind in _VOLTAGES else "misc",
-            data=contents.data[..., channel.row, :] * (factor if channel.kind in _VOLTAGES else 1),
+            data=contents.data[..., channel.row, :]
+            * (factors[channel.stored_name] if channel.kind in _VOLTAGES else 1),
             sfreq=contents.sfreq,
         )
         for channel in channels
@@ -92,10 +94,14 @@ def read_file(path: Path, montage: Positions | None, settings: ReadSettings) -> 
     )
     events, event_notes = _events(contents, channels, settings)
     with np.errstate(over="ignore"):
-        microvolts = (values * factor).astype(np.float32, order="C")
+        values *= np.array([factors[name] for name in stored])[:, None]
+        microvolts = values.astype(np.float32, order="C")
     names = [name for channel in channels for name in (channel.name, channel.stored_name)]
     notes += unit_notes + event_notes
-    return FileEeg(path, microvolts, eeg, names, contents.sfreq, events, side, contents.tmin, notes)
+    stages = stages_among(events, contents.is_scored)
+    return FileEeg(
+        path, microvolts, eeg, names, contents.sfreq, events, side, contents.tmin, stages, unit, notes
+    )
 
 
 def _rows(contents: Contents, channels: list[Channel]) -> np.ndarray:
@@ -106,7 +112,11 @@ def _events(
     contents: Contents, channels: list[Channel], settings: ReadSettings
 ) -> tuple[list[Event], list[str]]:
     """An events.tsv replaces the file's own events. Otherwise annotations and triggers both count."""
-    events, table = list(contents.events), sidecar(contents.path, "events")
+    events = [
+        *contents.events,
+        *(Event(first / contents.sfreq, 0.0, "boundary") for _, first in contents.segments[1:]),
+    ]
+    table = sidecar(contents.path, "events")
     if table:
         listed, column = read_events_table(table, settings.marker_column)
         notes = [f"events are those of the events.tsv, column '{column}'."]
@@ -120,15 +130,9 @@ def _events(
         timed = [event for event in listed if np.isfinite(event.onset)]
         if len(timed) < len(listed):
             notes.append(f"{counted(len(listed) - len(timed), 'event')} without an onset left out.")
-        length = contents.data.shape[-1] / contents.sfreq
-        if late := sum(event.onset > length for event in timed):
-            require(
-                late < len(timed) / 2,
-                f"{table}: {late} of {len(timed)} onsets lie past the {length:g} s of {contents.path.name}. "
-                "Onsets must be in seconds; if they are, the recording is truncated.",
-            )
-            notes.append(f"{counted(late, 'event')} beyond the end of the recording, which may be truncated.")
-        return sorted(timed + [event for event in events if is_bad(event) or is_boundary(event)]), notes
+        placed, lost = on_samples(timed, contents.segments, contents.data.shape[-1], contents.sfreq)
+        notes += lost + late_events(contents, placed if 2 * len(placed) > len(timed) else timed, table)
+        return sorted(placed + [event for event in events if is_bad(event) or is_boundary(event)]), notes
     if contents.data.ndim == 3:
         return events or [Event(np.nan, 0.0, "n/a")] * len(contents.data), []
 
@@ -147,21 +151,31 @@ def _events(
     preferred = [chosen] if chosen else ["sti101", "sti 014"]
     named = [channel for channel in triggers if channel.name.casefold() in preferred]
     annotated = {(round(event.onset * contents.sfreq), event.label) for event in events}
+    found, notes = {}, []
     for channel in named if chosen else named[:1] or triggers:
-        pulses = events_from_markers(_codes(contents, channel), contents.sfreq)
+        found[channel.name], more = events_from_triggers(*_codes(contents, channel))
+        notes += more
+    users = Counter(label for pulses in found.values() for label in {pulse.label for pulse in pulses})
+    for name, pulses in found.items():
+        # Lines that each have a channel all give the same code, so only their names tell them apart.
+        is_line = len(labels := {pulse.label for pulse in pulses}) == 1 and users[min(labels)] > 1
         events += [
-            pulse for pulse in pulses if (round(pulse.onset * contents.sfreq), pulse.label) not in annotated
+            pulse._replace(label=f"{pulse.label}/{name}") if is_line else pulse
+            for pulse in pulses
+            if (round(pulse.onset * contents.sfreq), pulse.label) not in annotated
         ]
-    return sorted(events), []
+    return sorted(events), notes
 
 
-def _codes(contents: Contents, channel: Channel) -> np.ndarray:
-    values = np.nan_to_num(contents.data[channel.row], posinf=0, neginf=0)
+def _codes(contents: Contents, channel: Channel) -> tuple[np.ndarray, float]:
+    """Whole numbers, and their rate."""
+    values, sfreq = contents.triggers.get(channel.stored_name, (contents.data[channel.row], contents.sfreq))
+    values = np.nan_to_num(values, posinf=0, neginf=0)
     if contents.microvolts and np.abs(values).max() < 0.1:  # a trigger that its header calls µV
         values = values * contents.microvolts
-    codes = np.round(values).astype(np.int64)
+    codes = np.round(np.asarray(values, float)).astype(np.int64)
     if format_of(contents.path) == ".bdf":
         codes &= 0xFFFF  # BioSemi keeps the amplifier's status in the bits above
         if np.all(codes >= 0xFF00):  # unconnected trigger lines read high
             codes &= 0xFF
-    return codes
+    return codes, sfreq

@@ -1,25 +1,19 @@
-"""What in a recording can be used: its unit, its live channels and its unbroken stretches."""
+"""What in a recording can be used: its live channels and its unbroken stretches."""
 
 import math
-import warnings
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from xaibench.errors import InputError
-from xaibench.recordings.contents import Contents, counted
+from xaibench.recordings.contents import counted
 from xaibench.recordings.events import is_bad, is_boundary
 from xaibench.recordings.recording import Event
-from xaibench.recordings.settings import ReadSettings
 
-_MICROVOLTS = {"V": 1e6, "mV": 1e3, "µV": 1.0, "nV": 1e-3}
-_TYPICAL_UV = (0.5, 500)  # three decades, so that exactly one unit fits
-_BELIEVABLE_UV = (0.1, 2000)
 _SHORTEST_FLAT_S = 0.1
 
 
-def dead_channels(eeg: np.ndarray) -> dict[int, str]:
+def dead_channels(eeg: np.ndarray, unplaced: Container[int]) -> dict[int, str]:
     """Rows of (..., channels, time) that carry no EEG, each with the reason."""
     reasons = {}
     for row in range(eeg.shape[-2]):
@@ -29,35 +23,13 @@ def dead_channels(eeg: np.ndarray) -> dict[int, str]:
             reasons[row] = "mostly NaN"
         elif np.mean(finite[1:] == finite[:-1]) > 0.95:
             reasons[row] = "flat"
+        elif (
+            row in unplaced
+            and np.mean(finite[1:] >= finite[:-1]) > 0.98
+            and np.mean(finite[1:] > finite[:-1]) > 0.05
+        ):
+            reasons[row] = "a counter or a clock"
     return reasons
-
-
-def microvolt_factor(contents: Contents, eeg: np.ndarray, settings: ReadSettings) -> tuple[float, list[str]]:
-    """What turns the values of `eeg` into µV, and notes."""
-    spread = _spread(eeg, contents.sfreq)
-    if contents.microvolts is None and settings.unit == "auto":
-        for unit, factor in _MICROVOLTS.items():
-            if _TYPICAL_UV[0] <= spread * factor < _TYPICAL_UV[1]:
-                return factor, [f"no unit is stated; the size of the values says {unit}."]
-        raise InputError(
-            f"{contents.path}: the values vary by {spread:.3g}, which is not EEG in V, mV, µV or nV. "
-            "Convert them, or set recording.unit."
-        )
-    if contents.microvolts is None:
-        factor = _MICROVOLTS[settings.unit.replace("u", "µ")]
-    else:
-        factor = contents.microvolts * (settings.scale or 1)
-    size = spread * factor
-    if _BELIEVABLE_UV[0] <= size <= _BELIEVABLE_UV[1]:
-        return factor, []
-    finding = f"the EEG varies by {size:.3g} µV where about 10 µV is usual"
-    if contents.microvolts is None or settings.scale:
-        return factor, [f"{finding}; check recording.{'unit' if contents.microvolts is None else 'scale'}."]
-    fix = 1000.0 ** round(math.log(15 / size, 1000)) if size > 0 else 1
-    raise InputError(
-        f"{contents.path}: {finding}, so its header seems to state the wrong unit. "
-        f"Set recording.scale={fix:g} to correct it, or recording.scale=1 to take it as it is."
-    )
 
 
 def clean_spans(
@@ -96,12 +68,3 @@ def clean_spans(
 
 def _runs(mask: np.ndarray) -> list[list[int]]:
     return np.flatnonzero(np.diff(np.r_[False, mask, False])).reshape(-1, 2).tolist()
-
-
-def _spread(eeg: np.ndarray, sfreq: float) -> float:
-    """The median standard deviation of one channel in one second, which offsets and drifts leave alone."""
-    length = min(max(round(sfreq), 2), eeg.shape[-1])
-    seconds = eeg[..., : eeg.shape[-1] // length * length].reshape(*eeg.shape[:-1], -1, length)
-    with warnings.catch_warnings(action="ignore"):
-        spreads = np.nanstd(seconds[..., :: max(1, seconds.shape[-2] // 100), :], axis=-1)
-    return float(np.median(spreads[spreads > 0])) if (spreads > 0).any() else 0.0

@@ -52,7 +52,9 @@ def read_recordings(patterns: Patterns, settings: ReadSettings | None = None) ->
     for index, recording in enumerate(recordings):
         recordings[index] = _kept(resampled(recording, sfreq), scratch)
         release(recording.eeg)
-    return Recordings(tuple(recordings), _info(channels, sfreq), tuple(notes))
+    return Recordings(
+        tuple(recordings), _info(channels, sfreq), tuple(notes), any(each.is_pair for each in channels)
+    )
 
 
 def _kept(file: _File, scratch: Scratch) -> _File:
@@ -111,7 +113,18 @@ def _in_line(
     if not np.isclose(file.sfreq, sfreq):
         notes.append(f"resampled from {file.sfreq:g} Hz to {sfreq:g} Hz.")
     subject = subject_of(file.path, settings) or _UNNAMED_SUBJECT
-    recording = Recording(file.path, subject, eeg, file.sfreq, tuple(events), clean, file.side, file.tmin)
+    recording = Recording(
+        file.path,
+        subject,
+        eeg,
+        file.sfreq,
+        tuple(events),
+        clean,
+        file.side,
+        file.tmin,
+        file.stages,
+        file.unit,
+    )
     return recording, file.notes + notes
 
 

@@ -6,6 +6,7 @@ from typing import Literal
 
 from xaibench.config import require
 from xaibench.errors import InputError
+from xaibench.seeds import added
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class ReadSettings:
     scale: float | None = None
     marker_column: str | None = None
     subject_patterns: tuple[str, ...] = ("(?:^|_)(sub-[a-z0-9]+)", r"^(S\d+)R\d+")
+    stream: str | None = added(None)
 
     def __post_init__(self) -> None:
         for key in ("sfreq", "resample", "scale"):

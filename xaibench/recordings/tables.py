@@ -4,20 +4,26 @@ import csv
 import io
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from xaibench.config import require
 from xaibench.errors import InputError
 from xaibench.files import read_text
 from xaibench.recordings.contents import counted
+from xaibench.recordings.makers import Export, columns_of, export_of
+from xaibench.recordings.units import voltage_unit
 
 MISSING = frozenset({"", "n/a", "na", "nan", "#n/a", "null", "none", "-"})
 _DELIMITERS = "\t;|, "  # a tie goes to the first: commas may be decimal marks, and spaces padding
 _SNIFFED_LINES = 200
+_MOST_CHANNELS = 350
 _COMMA_DECIMAL = re.compile(r"[-+]?\d*,\d+(e[-+]?\d+)?", re.IGNORECASE)
 _COMMA_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_KEY_AND_VALUE = re.compile(r"\s*[a-z][a-z ]+:.", re.IGNORECASE)
+_OTHER_UNIT = re.compile(r"\W*(m?s|secs?|seconds|[cm]?m)\W*", re.IGNORECASE)
 _POINT_DECIMAL = re.compile(r"[-+]?\d*\.\d+")
 
 
@@ -28,6 +34,15 @@ class Table:
     columns: tuple[tuple[str, ...], ...]
     lines: tuple[int, ...]  # of each row in the file
     after_empty: tuple[int, ...]  # the rows that follow a row of empty cells
+    units: tuple[str, ...]  # all empty if no row of units follows the header
+    preamble: str  # the titles and comments above it
+    export: Export | None
+
+    def without(self, rows: set[int]) -> "Table":
+        def kept(cells: tuple) -> tuple:
+            return tuple(cell for row, cell in enumerate(cells) if row not in rows)
+
+        return replace(self, columns=tuple(map(kept, self.columns)), lines=kept(self.lines), after_empty=())
 
     def find(self, *names: str) -> int | None:
         """The column with the first of `names` that the header has, whatever its case."""
@@ -72,36 +87,85 @@ def read_table(path: Path) -> Table:
     """Split a file into columns, passing over titles, # comments, empty rows and a repeated header."""
     text = read_text(path)
     try:
-        rows = _split(text, _delimiter(text))
+        rows = _split(text, delimiter := _delimiter(text))
     except csv.Error as error:
         raise InputError(f"{path} is not a table ({error}). Look for a quote that is not closed.") from None
+    widths = {len(row) for _, row in rows}
+    if len(widths) == 1 and min(widths) > max(len(rows), _MOST_CHANNELS):  # a row for each channel
+        rows = [(rows[0][0], list(cells)) for cells in zip(*(row for _, row in rows), strict=True)]
     filled = [sum(bool(cell.strip()) for cell in row) for _, row in rows[:_SNIFFED_LINES]]
     if not any(filled):
         raise InputError(f"{path} is empty. Export it again.")
-    first = next(index for index, count in enumerate(filled) if count > max(filled) / 2)
-    top = rows[first][1]
-    has_header = any(not looks_numeric(cell) and cell.strip().casefold() not in MISSING for cell in top)
+    first = next(
+        (
+            index
+            for index, count in enumerate(filled)
+            if count > max(filled) / 2
+            and sum(map(bool, map(_KEY_AND_VALUE.match, rows[index][1]))) <= count / 2
+        ),
+        0,
+    )
+    (top_line, top), rest = rows[first], rows[first + 1 :]
+    preamble = "\n".join(text.split("\n", top_line)[: top_line - 1])
+    export = export_of(f"{preamble}\n{','.join(top)}")
+    # A time of day does not make a row a header.
+    has_header = any(
+        not (looks_numeric(cell) or cell.strip().casefold() in MISSING or re.match(r"[-\d T]*\d:\d\d", cell))
+        for cell in top
+    )
+    if not has_header:
+        rest = rows[first:]
+        if names := _header_above(preamble, delimiter, top):
+            top, has_header = names, True
     width = len(top)
     while width > 1 and has_header and not top[width - 1].strip():
         width -= 1
+    below = next((row for _, row in rest if "".join(row).strip()), [])
+    units = below if has_header and _is_units(below) else []
+    shortest = width - bool(
+        export and export.events_on_own_rows and re.fullmatch(export.marker, top[width - 1], re.I)
+    )
 
     body: list[list[str]] = []
     lines, after_empty = [], []
-    for line, row in rows[first + has_header :]:
+    for line, row in rest:
         if not "".join(row).strip():
             after_empty.append(len(body))
-        elif len(row) < width or "".join(row[width:]).strip():
+        elif has_header and row in (top, units):
+            continue
+        elif len(row) < shortest or "".join(row[width:]).strip():
             raise InputError(
                 f"{path}, line {line}, has {counted(len(row), 'cell')} where the table has {width} columns. "
                 "The file is truncated or the line is damaged: mend or remove it."
             )
-        elif not (has_header and row == top):
-            body.append(row[:width])
+        else:
+            body.append([*row, ""][:width])
             lines.append(line)
+    require(
+        delimiter != " " or len(units) in (0, len(top)),
+        f"{path} has {len(units)} units for {width} columns. Write - under a column that has none.",
+    )
     header = tuple(" ".join(cell.split()) if has_header else "" for cell in top[:width])
     columns = tuple(zip(*body, strict=True)) if body else ((),) * width
     inside = tuple(sorted({index for index in after_empty if 0 < index < len(body)}))
-    return Table(path, header, columns, tuple(lines), inside)
+    stated = tuple(cell.strip() for cell in [*units, *[""] * width][:width])
+    return Table(path, header, columns, tuple(lines), inside, stated, preamble, export)
+
+
+def _header_above(preamble: str, delimiter: str, first_row: list[str]) -> list[str]:
+    """Column names in the last comment, where NumPy's savetxt puts them, or those that a maker implies."""
+    names = next(csv.reader([preamble.strip().rpartition("\n")[2].lstrip("#% ")], delimiter=delimiter), [])
+    n_channels = sum(bool(re.search(r"(?i)[a-z] ?\d|z\s*$", name)) for name in names)
+    if len(names) != len(first_row) or n_channels < len(names) / 2:
+        names = columns_of(preamble, first_row)
+    return names if len(names) == len(first_row) else []
+
+
+def _is_units(row: list[str]) -> bool:
+    filled = [cell for cell in row if cell.strip().casefold() not in MISSING]
+    return not any(map(looks_numeric, filled)) and any(
+        voltage_unit(each) or _OTHER_UNIT.fullmatch(each) for each in filled
+    )
 
 
 def _is_float(cell: str) -> bool:

@@ -1,0 +1,87 @@
+"""Time stamps: the rate that they give, the gaps that they show, and where events then fall."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+
+from xaibench.recordings.contents import Segments, counted
+from xaibench.recordings.events import is_bad, is_stage
+from xaibench.recordings.recording import Event
+
+PLAUSIBLE_HZ = (16, 100_000)
+_LONGEST_JITTER_S = 0.1
+_LONGEST_PACKET = 50  # samples
+
+
+def rate_and_gaps(seconds: np.ndarray, stated: float | None) -> tuple[float | None, list[int]]:
+    """The rate by the stamps, or None if they do not rise; and the samples that follow a gap."""
+    steps, reach = np.diff(seconds), max(1, min(len(seconds) // 4, 1000))
+    usual, pace = float(np.median(steps)), float(np.median(seconds[reach:] - seconds[:-reach])) / reach
+    # Wireless headsets stamp samples late and then catch up. A gap is a step that such jitter cannot explain.
+    early = usual - steps[(steps < usual) & (steps > -_LONGEST_JITTER_S)]
+    jitter = max(early.max(initial=0), np.quantile(np.abs(steps - usual), 0.9))
+    is_gap = np.abs(steps - usual) > max(0.5 * usual, 3 * jitter)
+    too_fast = usual * (2 * stated if stated else PLAUSIBLE_HZ[1]) < 1
+    if pace > max(2 * usual, 0) and (too_fast or np.mean(steps > 2 * usual) > 1 / _LONGEST_PACKET):
+        return _from_bursts(seconds, stated if stated and abs(stated * pace - 1) < 0.1 else 1 / pace)
+    if not usual > 0:
+        return None, []
+    return float(1 / steps[~is_gap].mean()), (np.flatnonzero(is_gap) + 1).tolist()
+
+
+def _from_bursts(seconds: np.ndarray, rate: float) -> tuple[float | None, list[int]]:
+    """Samples that are stamped as their packet arrives. After a loss even the promptest of them is late."""
+    if not PLAUSIBLE_HZ[0] <= rate <= PLAUSIBLE_HZ[1]:
+        return None, []
+    size = round(2 * rate) | 1
+    least_late = minimum_filter1d(
+        seconds - np.arange(len(seconds)) / rate, size, origin=-(size // 2), mode="nearest"
+    )
+    is_gap = (np.diff(least_late) > _LONGEST_JITTER_S) | (np.diff(seconds) < -_LONGEST_JITTER_S)
+    gaps = (np.flatnonzero(is_gap) + 1).tolist()
+    longest = evened(max(np.split(seconds, gaps), key=len))
+    return (float(1 / np.diff(longest).mean()) if longest[-1] > longest[0] else None), gaps
+
+
+def evened(seconds: np.ndarray) -> np.ndarray:
+    """The straight line through the stamps of one unbroken stretch."""
+    if len(seconds) < 2:
+        return seconds
+    samples = np.arange(len(seconds))
+    return seconds[0] + np.polyval(np.polyfit(samples, seconds - seconds[0], 1), samples)
+
+
+def counter_gaps(counts: np.ndarray) -> list[int]:
+    """The samples before which a counter, which may wrap around, skipped."""
+    steps = np.diff(counts)
+    if not np.isfinite(counts).all() or np.mean(steps == 1) < 0.9:
+        return []
+    wraps = (counts[:-1] == counts.max()) & (counts[1:] <= counts.min() + 1)
+    return (np.flatnonzero((steps != 1) & ~wraps) + 1).tolist()
+
+
+def on_samples(
+    events: Iterable[Event], segments: Segments, n_times: int, sfreq: float
+) -> tuple[list[Event], list[str]]:
+    """From the clock, which ran on through the pauses, to the samples, which follow each other."""
+    if len(segments) < 2:
+        return list(events), []
+    placed, n_lost, half = [], 0, 0.5 / sfreq
+    pieces = [
+        (time, time + (stop - first) / sfreq, first / sfreq - time)
+        for (time, first), (_, stop) in pairwise([*segments, (0.0, n_times)])
+    ]
+    for event in events:
+        found, end = [], event.onset + event.duration
+        for start, stop, shift in pieces:
+            begins_here = start - half <= event.onset < stop - half
+            if begins_here or ((is_bad(event) or is_stage(event)) and event.onset < start < end):
+                onset = max(event.onset, start)
+                found.append(Event(onset + shift, max(min(end, stop) - onset, 0), event.label))
+        placed += found
+        n_lost += not found
+    return placed, [f"{counted(n_lost, 'event')} left out for falling where nothing was recorded."] * bool(
+        n_lost
+    )
