@@ -19,12 +19,14 @@ _COMMANDS = {
     "report": "rebuild the report from one or more run folders",
     "list": "show the methods, models, metrics, simulations and experiments",
     "check": "try whether a plugin keeps its contract",
+    "inspect": "show what is understood of your recordings, and the audit to run",
     "audit": "train a decoder on your recordings and show what it relies on",
 }
 _OPERANDS = {
     "report": "RUN_FOLDER... [out=FOLDER] [report.KEY=VALUE]",
     "list": "[KIND] [plugins=[FILE]]",
     "check": "FILE_OR_NAME...",
+    "inspect": "FILE... [recording.KEY=VALUE]",
 }
 _EXAMPLES = """\
 settings are Hydra overrides:
@@ -35,6 +37,7 @@ settings are Hydra overrides:
   xaibench run plugins=[my_method.py] methods=[my_method,deeplift]
   xaibench simulate simulation=spectral snr_db=-12 n_per_class=50 out=data
   xaibench report runs/grid
+  xaibench inspect 'rec/*.edf'
   xaibench audit 'data=rec/*.edf' events=[T1,T2] tmin=0 tmax=1 out=runs/audit
 
 common keys: experiment, simulation, model, snr_db, fold, seed, n_per_class, n_explain, methods, checks,
@@ -101,6 +104,10 @@ def _dispatch(argv: list[str]) -> int:
         from xaibench.cli.checking import check
 
         return check(arguments.operands)
+    if command == "inspect":
+        from xaibench.cli.inspecting import inspect
+
+        return inspect(arguments.operands, folders)
     if command == "report":
         from xaibench.cli.reporting import report
 
