@@ -167,6 +167,18 @@ def test_inputs_are_scaled_by_one_number():
     np.testing.assert_allclose(scaled.x(rows), data.x(rows) / data.x(rows).std(), rtol=1e-5)
 
 
+@pytest.mark.parametrize(("room", "n_made"), [(2**20, 65), (1000, 129)])
+def test_epochs_are_made_once_if_there_is_room_to_keep_them(room, n_made, monkeypatch):
+    monkeypatch.setattr("xaibench.training.examples._MOST_KEPT", room)
+    data, made, rows = examples(), [], np.arange(64)
+    counted = Examples(lambda chosen: made.extend(chosen) or data.x(chosen), rows[::-1], data.y, 2.0).kept()
+    for _ in range(2):
+        x = counted.x(rows)
+        np.testing.assert_array_equal(x, data.x(rows[::-1]) / 2)
+        x[:] = 0  # as a model might
+    assert len(made) == n_made
+
+
 def test_balanced_epochs_get_the_exact_binomial_test():
     y = np.arange(60) % 3
     result = measure_accuracy(y, np.where(np.arange(60) < 31, y, (y + 1) % 3), alpha=0.01)

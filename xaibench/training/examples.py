@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+_MOST_KEPT = 2**28  # bytes
+
 
 @dataclass(frozen=True)
 class Examples:
@@ -23,7 +25,22 @@ class Examples:
         return len(self.indices)
 
     def x(self, positions: np.ndarray) -> np.ndarray:
-        return self.source(self.indices[positions]) / np.float32(self.scale)
+        x = self.source(self.indices[positions])
+        return x if self.scale == 1 and x.dtype.kind == "f" else x / np.float32(self.scale)
+
+    def kept(self) -> "Examples":
+        """The same, each made only once, if they all fit in a fixed share of memory."""
+        first = self.x(np.arange(1))
+        if len(self) * first.nbytes > _MOST_KEPT:
+            return self
+        store, is_made = np.empty((len(self), *first.shape[1:]), first.dtype), np.zeros(len(self), bool)
+
+        def source(positions: np.ndarray) -> np.ndarray:
+            if len(new := positions[~is_made[positions]]):
+                store[new], is_made[new] = self.x(new), True
+            return store[positions]
+
+        return Examples(source, np.arange(len(self)), self.y)
 
     def standardised(self, most: int = 512) -> "Examples":
         """Scaled by their own standard deviation, measured on at most `most` of them."""

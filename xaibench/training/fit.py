@@ -51,7 +51,8 @@ def fit(
             _fit_pipeline(model, train, validation, seed, on_step) if settings.max_steps else Fit(0, 0, None)
         )
     require(any(p.requires_grad for p in model.parameters()), "The model has no trainable parameter.")
-    loss = _loss_for(train.y)
+    loss, train = _loss_for(train.y), train.kept()
+    validation = None if validation is None else validation.kept()
     every = settings.validate_every or math.ceil(len(train) / settings.batch_size)
     step, best_step, best_loss, best_weights, n_worse = 0, 0, math.inf, None, 0
     with seeded(seed), chunk_workers() as spread:
