@@ -34,7 +34,7 @@ def simulate(
     return simulate_dataset(configs[0], snr_db, seed)
 
 
-def benchmark(*, launcher: str = "basic", **settings: Any) -> "pd.DataFrame":
+def benchmark(*, launcher: str | None = None, **settings: Any) -> "pd.DataFrame":
     """Run the benchmark and return its scores table.
 
     `settings` are the command line's: lists sweep, nested keys are dicts, and `model` may be a factory.
@@ -49,7 +49,8 @@ def benchmark(*, launcher: str = "basic", **settings: Any) -> "pd.DataFrame":
     with tempfile.TemporaryDirectory() as scratch:
         kept = settings.get("out") is not None
         given = settings if kept else settings | {"out": scratch}
-        request = Request(given, [f"hydra/launcher={launcher}"], command=f"xaibench.benchmark({shown})")
+        hydra = [f"hydra/launcher={launcher}"] if launcher else []
+        request = Request(given, hydra, command=f"xaibench.benchmark({shown})")
         run = compose(request)[0]
         require(not run.study, "benchmark runs the benchmark. Start a study with `xaibench run`.")
         plan = Plan.of(run, request)

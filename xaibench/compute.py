@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,15 @@ from xaibench.errors import InputError, describe
 
 Map = Callable[..., Iterator[Any]]
 
+_chunk_threads: ContextVar[int | None] = ContextVar("chunk_threads", default=None)
 
-def find_device(name: str) -> torch.device:
+
+def find_device(name: str, *, is_here: bool = True) -> torch.device:
+    """Unless the device is to be used here, only its name is checked."""
     try:
         device = torch.device(name.lower())
-        torch.zeros(1, device=device).item()
+        if is_here:
+            torch.zeros(1, device=device).item()
     except Exception as error:
         cause = describe(error).split(". ")[0]
         raise InputError(f"device={name} cannot be used here ({cause}). Try device=cpu.") from None
@@ -52,15 +57,26 @@ def seeded(seed: int) -> Iterator[None]:
 
 
 @contextmanager
+def threads_for_chunks(n_threads: int) -> Iterator[None]:
+    """Leave torch one thread, and `chunk_workers` that many: a sum that threads share rounds otherwise."""
+    before, token = torch.get_num_threads(), _chunk_threads.set(n_threads)
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+        _chunk_threads.reset(token)
+
+
+@contextmanager
 def chunk_workers() -> Iterator[Map]:
     """Yield a `map` that gives each of torch's threads whole chunks instead of a share of every sum.
 
     A chunk then stays in one core's cache, and the result does not depend on the number of threads.
     """
     _keep_freed_memory()
-    n_threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
+    n_threads = _chunk_threads.get() or torch.get_num_threads()
+    with threads_for_chunks(1):
         if n_threads == 1:
             yield map
         else:
@@ -69,8 +85,6 @@ def chunk_workers() -> Iterator[Map]:
                 yield pool.map
             finally:
                 pool.shutdown(cancel_futures=True)
-    finally:
-        torch.set_num_threads(n_threads)
 
 
 @functools.cache

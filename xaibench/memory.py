@@ -13,14 +13,14 @@ _CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.l
 
 def require_memory(n_bytes: float, request: str, fix: str) -> None:
     require(
-        n_bytes <= _memory(),
+        n_bytes <= total_memory(),
         f"{request} would take {n_bytes / 1e9:,.1f} GB of memory, and this machine has "
-        f"{_memory() / 1e9:,.1f} GB. {fix}",
+        f"{total_memory() / 1e9:,.1f} GB. {fix}",
     )
 
 
 @functools.cache
-def _memory() -> float:
+def total_memory() -> float:
     limits = [math.inf]
     with suppress(AttributeError, ValueError, OSError):  # Windows has no sysconf
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))

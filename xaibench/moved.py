@@ -9,7 +9,7 @@ from typing import Any
 _HOMES = {
     **{f"report.{name}": [f"pages.{name}"] for name in ("formats", "page", "publish", "scalp", "style")},
     "report.words": ["pages.words"],
-    "runs.jobs": ["jobs.job", "pages.frame"],
+    "runs.jobs": ["jobs.job", "jobs.progress", "pages.frame"],
     "studies.audit": ["audits"],
     "studies.cleaning": ["cleaning"],
     "studies.shared": ["decoding"],

@@ -9,11 +9,13 @@ import sys
 import sysconfig
 import types
 import uuid
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from xaibench import catalog
+from xaibench.edited import was_edited
 from xaibench.errors import InputError, describe
 from xaibench.files import file_digest
 from xaibench.registry import REGISTRIES, Broken, Entry, Registry
@@ -21,6 +23,8 @@ from xaibench.seeds import fingerprint
 
 _MODULE_PREFIX = "xaibench_plugin_"
 _DECORATOR = re.compile(r"""^@(?:\w+\.)?(method|model|metric)\(\s*["']([^"']+)["']""", re.MULTILINE)
+_PROCESS = uuid.uuid4().hex
+keyed_files: set[Path] = set()  # whose contents went into a digest
 _loaded: dict[Path, tuple[str, str | None]] = {}  # the digest that was run, and its problem
 
 
@@ -48,26 +52,80 @@ def is_from_file(entry: Entry) -> bool:
     return _home(entry).startswith(_MODULE_PREFIX)
 
 
-def code_digest(function: Any) -> str:
-    """Changes when a user's function does: its file, the user's modules it imports, values it closes over."""
+def code_digest(function: Any, name: str = "") -> str:
+    """Changes when a user's function does: its file, the user's modules it imports, values it closes over.
+
+    `name` is the one that it is registered under, which the caller's key holds.
+    """
     if isinstance(function, Broken):
         return fingerprint(function)
-    module = inspect.getmodule(function.func if isinstance(function, functools.partial) else function)
-    if module is not None and module.__name__.startswith("xaibench."):
-        return fingerprint(getattr(function, "args", ()), getattr(function, "keywords", {}))
-    in_a_file = module is not None and module.__name__ != "__main__" and hasattr(module, "__file__")
-    source = _source_digest(module) if module is not None else ""
-    if in_a_file and "<" not in getattr(function, "__qualname__", "<"):
-        # A file that was edited but not imported again still runs its old code.
-        code = getattr(function, "__code__", None)
-        constants = [c for c in code.co_consts if isinstance(c, int | float | str)] if code else []
-        return fingerprint(source, code and code.co_code.hex(), constants)
+    inner = function
+    while isinstance(inner, functools.partial):
+        inner = inner.func
+    module, own_name = inspect.getmodule(inner), getattr(inner, "__name__", "")
+    is_named = re.split("[.:]", name)[-1] == own_name
+    if module is None:
+        return _pickle_digest(function, "")
+    if module.__name__.startswith("xaibench."):
+        parts = [getattr(function, "args", ()), getattr(function, "keywords", {})]
+        is_registered = any(
+            entry.function is function and entry.is_builtin and name in ("", entry.name)
+            for registry in REGISTRIES
+            for entry in registry.entries.values()
+        )
+        if not (is_named or is_registered):
+            parts.append(own_name)
+        try:
+            return fingerprint(*parts)
+        except TypeError:
+            return _pickle_digest(function, "")
+    source = _source_digest(module)
+    if _runs_old_code(module, inner):  # nothing on disk says what this is, so it is this process's alone
+        source = fingerprint(source, _PROCESS, id(inner))
+    in_a_file = module.__name__ != "__main__" and hasattr(module, "__file__")
+    if not in_a_file or "<" in getattr(function, "__qualname__", "<"):
+        return _pickle_digest(function, source)
+    code = getattr(function, "__code__", None)
+    constants = [c for c in code.co_consts if isinstance(c, int | float | str)] if code else []
+    alias = [] if is_named or _is_declared(name, module) else [function.__qualname__]
+    return fingerprint(source, code and code.co_code.hex(), constants, *alias)
+
+
+def _pickle_digest(function: Any, source: str) -> str:
     import cloudpickle
 
     try:
         return fingerprint(source, hashlib.sha256(cloudpickle.dumps(function)).hexdigest())
     except Exception:  # what cannot be compared must never be taken for unchanged
         return uuid.uuid4().hex
+
+
+def _is_declared(name: str, module: types.ModuleType) -> bool:
+    """Whether the file or its package says which function has that name. Otherwise any of them may."""
+    installed = (point.name for registry in REGISTRIES for point in registry.entry_points)
+    if module.__name__.startswith(_MODULE_PREFIX) or name in installed:
+        return True
+    with contextlib.suppress(OSError):
+        text = Path(str(module.__file__)).read_text(errors="replace")
+        return bool(name) and (f'"{name}"' in text or f"'{name}'" in text)
+    return False
+
+
+def _runs_old_code(module: types.ModuleType, function: Any) -> bool:
+    """A plugin file is run again when it changes, and a script's own code is compared by value."""
+    for own in _own_modules(module):
+        if own.__name__.startswith((_MODULE_PREFIX, "__main__")) or _is_installed(str(own.__file__)):
+            continue
+        if was_edited(own, *([function] if own is module else [])):
+            text = "differs from the code that was imported from it, which is what runs."
+            warnings.warn(f"{own.__file__} {text} Restart Python to use the file.", stacklevel=1)
+            return True
+    return False
+
+
+def _is_installed(file: str) -> bool:
+    libraries = (sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+    return file.startswith(tuple(libraries)) or "site-packages" in file
 
 
 def _home(entry: Entry) -> str:
@@ -123,13 +181,13 @@ def _source_digest(module: types.ModuleType) -> str:
     digests = []
     for own in _own_modules(module):
         with contextlib.suppress(OSError):
-            digests.append(file_digest(Path(str(own.__file__))))
+            digests.append(file_digest(path := Path(str(own.__file__))))
+            keyed_files.update([] if own.__name__ == "__main__" else [path.absolute()])
     return fingerprint(sorted(digests))
 
 
 def _own_modules(start: types.ModuleType) -> list[types.ModuleType]:
     """`start`, and what it imports from its own package or from outside the installed libraries."""
-    libraries = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
     package = start.__name__.partition(".")[0]
     found, waiting = {start.__name__: start}, [start]
     while waiting:
@@ -140,7 +198,7 @@ def _own_modules(start: types.ModuleType) -> list[types.ModuleType]:
             top = name.partition(".")[0]
             if other is None or name in found or not isinstance(file, str) or top in ("xaibench", "__main__"):
                 continue
-            if top == package or not (file.startswith(tuple(libraries)) or "site-packages" in file):
+            if top == package or not _is_installed(file):
                 found[name] = other
                 waiting.append(other)
     return [module for module in found.values() if hasattr(module, "__file__")]

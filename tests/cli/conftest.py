@@ -21,6 +21,7 @@ SMALL = [
     "training.max_steps=4",
     "training.lr=0.01",
     "methods=[deeplift,gradcam]",
+    "threads=1",  # one job at a time, in this process
 ]
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import xaibench
-from xaibench.jobs.launching import Launcher, _share_cores
+from xaibench.jobs.hydra_launchers import HydraLauncher
 
 ROOT = Path(__file__).parents[2]
 GRID = ["fold=0,1", f"plugins=[{ROOT / 'examples/my_method.py'}]", "methods=[deeplift,my_method]"]
@@ -67,6 +67,31 @@ def test_workers_share_sixteen_cores_without_oversubscribing(
     pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
     pytest.importorskip("hydra_plugins.hydra_submitit_launcher")
     monkeypatch.setattr(joblib, "cpu_count", lambda: 16)
-    launcher = Launcher(overrides, {"plugins": [], "threads": None}, Path("unused"))
-    n_at_once, own_threads = _share_cores(launcher.name, launcher.config, n_jobs, None)
-    assert (launcher.config.hydra.launcher.get("n_jobs", n_at_once), own_threads) == (workers, threads)
+    assert HydraLauncher.of(overrides).share_cores(n_jobs, None) == (workers, threads)
+
+
+def test_with_no_launcher_cells_run_side_by_side_and_give_the_table_of_one_core(run, monkeypatch):
+    monkeypatch.setattr("xaibench.jobs.launching.usable_cores", lambda: 2)
+    parent = os.getpid()
+
+    @xaibench.method("where")
+    def where(model, x, target):
+        raise xaibench.NotApplicable("here" if os.getpid() == parent else "in a worker")
+
+    grid = "fold=0,1,2", "model=eegnet", "methods=[deeplift,smoothgrad,where]"
+    spread = run(*grid, "threads=null", out="spread").scores
+    assert set(spread.query("method == 'where'")["reason"]) == {"in a worker"}
+    serial = run(*grid, "threads=2").scores
+    pd.testing.assert_frame_equal(spread.replace("in a worker", "here"), serial, check_exact=True)
+
+
+@pytest.mark.parametrize("experiment", ["quick", "audit", "blinks"])
+def test_a_login_node_needs_no_gpu_to_submit_jobs_that_use_one(cli, monkeypatch, experiment):
+    pytest.importorskip("hydra_plugins.hydra_submitit_launcher")
+    monkeypatch.setattr(HydraLauncher, "launch", lambda self, worker, numbers, n: worker.drain(numbers))
+    small = "head.channels=[Fp1,C3,C4]", "n_per_class=10", "methods=[deeplift]", "simulation=motor_imagery"
+    settings = "run", f"experiment={experiment}", *small, "device=cuda:99"
+    assert cli(*settings).status == 2
+    monkeypatch.setattr("xaibench.planning.plan.write_report", lambda *arguments: "")
+    on_the_node = cli(*settings, "hydra/launcher=submitit_slurm")
+    assert on_the_node.status == 1 and "failed: device=cuda:99 cannot be used here" in on_the_node.err

@@ -18,7 +18,7 @@ def run_study(capsys, tmp_path, monkeypatch):
         with monkeypatch.context() as patch:
             if not draw:
                 patch.setattr("xaibench.pages.publish.render", lambda plot: (b"", b""))
-            status = main([*map(str, arguments), "out=out"])
+            status = main([*map(str, arguments), "threads=1", "out=out"])
         captured, out = capsys.readouterr(), tmp_path / "out"
         results = json.loads((out / "results.json").read_text()) if (out / "results.json").exists() else None
         return SimpleNamespace(status=status, said=captured.out, err=captured.err, out=out, results=results)

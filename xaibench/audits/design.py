@@ -25,6 +25,7 @@ from xaibench.verdict.settings import ReportSettings
 
 _FEWEST_GROUPS = 3  # with two, half of the data would train
 _FEWEST_TRIALS = 10  # of a class, as for recordings
+_last_cut: dict[object, tuple[Dataset, tuple[str, ...]]] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,7 @@ class Design:
             trials,
             key,
             is_simulated,
-            is_simulated or config["reference"] is not None,
+            is_simulated or getattr(windows, "reference", None) == "average",
             subjects,
             (*notes, *([] if given else _split_notes(windows, grouping, splits)), *_design_notes(windows)),
             windowing,
@@ -127,13 +128,22 @@ def _source(config: Mapping[str, Any]) -> tuple[Callable[[], Dataset], str, tupl
         "Say where a trial lies, in seconds from its event, as in tmin=0 tmax=1.",
     )
     recorded = Recorded.from_config(config)
-    epochs, notes = recorded.epochs()
+    epochs, notes = _cut(recorded)
     require(len(epochs.class_names) > 1, "A decoder needs at least two classes. Name more events.")
     return functools.partial(_epochs_of, recorded), recorded.key, recorded.read().subjects, notes
 
 
 def _epochs_of(recorded: Recorded) -> Dataset:
-    return recorded.epochs()[0]
+    return _cut(recorded)[0]
+
+
+def _cut(recorded: Recorded) -> tuple[Dataset, tuple[str, ...]]:
+    """Once a process, however many folds ask. They share the result, so none may alter it."""
+    key = (recorded.key, recorded.files)
+    if key not in _last_cut:
+        _last_cut.clear()
+        _last_cut[key] = recorded.epochs(lazy=True)
+    return _last_cut[key]
 
 
 def _grouping(config: Mapping[str, Any], windows: Dataset) -> tuple[Grouping, int]:

@@ -10,7 +10,7 @@ import torch
 from xaibench.audits.design import Design
 from xaibench.checks.compare import Comparison
 from xaibench.checks.scores import Score, concatenate
-from xaibench.dataset import Dataset
+from xaibench.dataset import Dataset, map_epochs
 from xaibench.decoding.decoders import Decoder, batches, with_channels
 from xaibench.decoding.splits import groups_of
 from xaibench.jobs.tasks import Output
@@ -28,6 +28,7 @@ def examine(design: Design, fold: int) -> Output:
     windows, seed = design.load(), derive_seed(design.seed, fold)
     if design.given:
         decoder, test = design.given.decoder(design.trainer, windows), np.arange(len(windows))
+        decoder.model.to(design.trainer.device)
     else:
         decoder, test = design.trainer.train(windows, design.splits[fold], seed), design.splits[fold].test
     predicted = decoder.predict(windows[test])
@@ -53,7 +54,8 @@ def retrain(design: Design, fold: int, channels: tuple[str, ...]) -> Output:
     """As if only `channels` had been recorded: an average reference would carry the others into them."""
     windows, split = with_channels(design.load(), channels), design.splits[fold]
     if design.is_average_referenced and len(channels) > 1:
-        windows = dataclasses.replace(windows, x=windows.x - windows.x.mean(axis=1, keepdims=True))
+        centred = map_epochs(windows.x, lambda x: x - x.mean(axis=1, keepdims=True))
+        windows = dataclasses.replace(windows, x=centred)
     decoder = design.trainer.train(windows, split, derive_seed(design.seed, fold))
     return Output({"test": split.test, "predicted": decoder.predict(windows[split.test])})
 

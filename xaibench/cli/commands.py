@@ -1,6 +1,8 @@
 """The `xaibench` command. Each subcommand imports what it needs, so that `--help` answers at once."""
 
 import argparse
+import codecs
+import io
 import os
 import shlex
 import sys
@@ -28,6 +30,9 @@ _OPERANDS = {
     "check": "FILE_OR_NAME...",
     "inspect": "FILE... [recording.KEY=VALUE]",
 }
+_PLAINER = str.maketrans(
+    dict(zip("−–—×·µ’“”", '---x.u\'""', strict=True)) | {"≥": ">=", "≤": "<=", "→": "->"}
+)
 _EXAMPLES = """\
 settings are Hydra overrides:
   xaibench run
@@ -53,6 +58,7 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = list(sys.argv[1:] if argv is None else argv)
+    _write_any_text()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -74,6 +80,19 @@ def main(argv: Sequence[str] | None = None) -> int:
             fix = "Check the path and the free space; the same command then resumes."
         print(f"xaibench: {describe(error)}. {fix}", file=sys.stderr)
         return 1
+
+
+def _write_any_text() -> None:
+    """A redirected stream may have a code page, such as cp1252, that lacks some of our characters."""
+
+    def plainer(error: Any) -> tuple[str, int]:
+        text = error.object[error.start : error.end].translate(_PLAINER)
+        return text.encode("ascii", "backslashreplace").decode(), error.end
+
+    codecs.register_error("xaibench", plainer)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and "utf" not in stream.encoding.lower():
+            stream.reconfigure(errors="xaibench")
 
 
 def _dispatch(argv: list[str]) -> int:

@@ -26,7 +26,7 @@ class Architecture:
         name, target = options.pop("name", None), options.pop("_target_", None)
         entry = find_model(target or name)
         options = entry.check_options(options, n_fixed=0)
-        key = fingerprint(entry.name, code_digest(entry.function), repr(sorted(options.items())))
+        key = fingerprint(entry.name, code_digest(entry.function, entry.name), repr(sorted(options.items())))
         label = name if target and name else entry.name
         return cls(str(label), target or entry.name, options, key)
 

@@ -39,4 +39,6 @@ def chosen_checks(config: Mapping[str, Any]) -> tuple[str, ...]:
 
 def methods_key(choices: Sequence[Choice]) -> str:
     """Changes with the methods, their options and the code of those that are plugged in."""
-    return fingerprint([(choice.label, code_digest(choice.entry.function)) for choice in choices])
+    return fingerprint(
+        [(choice.label, code_digest(choice.entry.function, choice.entry.name)) for choice in choices]
+    )

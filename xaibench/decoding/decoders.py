@@ -1,7 +1,7 @@
 """One decoder on one Dataset: trained once, then asked for predictions and explanations."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -10,14 +10,15 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from xaibench.checks.scores import Score
 from xaibench.compute import find_device
 from xaibench.config import parse
-from xaibench.dataset import Dataset
+from xaibench.dataset import Dataset, map_epochs
 from xaibench.decoding.architecture import Architecture
 from xaibench.decoding.splits import groups_of
-from xaibench.errors import describe
 from xaibench.files import folder_lock
 from xaibench.jobs.keys import TRAINING_REVISION, arrays_key
+from xaibench.jobs.progress import progress
 from xaibench.methods.choice import Choice
 from xaibench.methods.explainer import Explainer
 from xaibench.seeds import derive_seed, fingerprint
@@ -28,6 +29,8 @@ from xaibench.training.folds import Split
 from xaibench.training.passes import predict
 from xaibench.training.settings import TrainingSettings
 from xaibench.training.weights import load_weights, save_weights
+
+Refusals = dict[str, dict[str, str]]  # by method: its status and reason
 
 _BATCH = 64  # epochs explained at once
 
@@ -58,20 +61,21 @@ class Decoder:
 
     def scalp_maps(
         self, data: Dataset, choices: Sequence[Choice], seed: int
-    ) -> tuple[dict[str, np.ndarray], dict[str, str]]:
-        """By method, (epochs, channels) as `scalp_maps_of` gives; and the reason of each that has none.
+    ) -> tuple[dict[str, np.ndarray], Refusals]:
+        """By method, (epochs, channels) as `scalp_maps_of` gives; and why the others have none.
 
         For the correct held-out windows, pass `test[decoder.predict(test) == test.y]`.
         """
         maps = {choice.label: np.zeros(data.x.shape[:2], np.float32) for choice in choices}
-        reasons = {}
+        refusals = {}
         for rows, outcomes in self.explain(data, choices, seed):
             for label, outcome in outcomes.items():
                 if isinstance(outcome, Exception):
-                    reasons[label] = describe(outcome)
+                    refusal = Score.refusal(outcome)
+                    refusals[label] = {"status": refusal.status, "reason": refusal.reason}
                 else:
                     maps[label][rows] = scalp_maps_of(outcome)
-        return {label: found for label, found in maps.items() if label not in reasons}, reasons
+        return {label: found for label, found in maps.items() if label not in refusals}, refusals
 
 
 @dataclass(frozen=True)
@@ -90,7 +94,7 @@ class Trainer:
         return cls(
             Architecture.from_config(config["model"]),
             parse(TrainingSettings, config["training"], "training"),
-            str(find_device(parse(str, config["device"], "device"))),
+            str(find_device(parse(str, config["device"], "device"), is_here=False)),
             parse(backend, config["backend"], "backend"),
             Path(config["out"]),
         )
@@ -101,9 +105,9 @@ class Trainer:
         return fingerprint(self._weights_key, self.backend)
 
     def build(self, data: Dataset, seed: int = 0) -> nn.Module:
-        """Untrained. Call it while planning, so that a model that does not fit the epochs is refused."""
+        """Untrained, on the CPU. Call it while planning, to refuse a model that does not fit the epochs."""
         shape, sfreq = data.x.shape[1:], data.info["sfreq"]
-        return self.architecture.build(shape, len(data.class_names), sfreq, seed).to(self.device)
+        return self.architecture.build(shape, len(data.class_names), sfreq, seed)
 
     def train(self, data: Dataset, split: Split, seed: int, initial: Decoder | None = None) -> Decoder:
         """Fit on `split.train`, which also gives the scale, from `initial`'s weights if it is given.
@@ -111,10 +115,11 @@ class Trainer:
         The weights are kept under a digest of the very samples they saw, so they are reused whenever they
         can be and never otherwise. For some channels only, pass `with_channels(data, names)`.
         """
-        seen = [array[part] for part in (split.train, split.validation) for array in (data.x, data.y)]
+        seen = [array for part in (data[split.train], data[split.validation]) for array in (part.x, part.y)]
         facts = {"channels": data.info.ch_names, "classes": data.class_names, "sfreq": data.info["sfreq"]}
         key = fingerprint(self._weights_key, arrays_key(*seen), facts, seed, initial and initial.key)
         path, model = self.out / "weights" / f"{key}.npz", self.build(data, derive_seed(seed, "weights"))
+        model.to(self.device)
         with folder_lock(self.out, key):
             if (stored := load_weights(path, model)) is None:
                 if initial is not None:
@@ -122,7 +127,9 @@ class Trainer:
                 train = Examples.of(data.x, data.y, split.train).standardised()
                 chosen = np.random.default_rng(seed).permutation(split.validation)
                 validation = Examples.of(data.x, data.y, chosen[: self.training.max_validation], train.scale)
-                done = fit(model, train, validation, self.training, derive_seed(seed, "fit"))
+                with progress("training", self.training.max_steps) as bar:
+                    seed = derive_seed(seed, "fit")
+                    done = fit(model, train, validation, self.training, seed, lambda step: bar.update())
                 stored = {"scale": train.scale, **facts, **dataclasses.asdict(done)}
                 save_weights(path, model, stored)
         return Decoder(model, stored["scale"], key, self.backend)
@@ -142,7 +149,8 @@ def with_channels(data: Dataset, names: Sequence[str]) -> Dataset:
     import mne
 
     picks = [data.info.ch_names.index(name) for name in names]
-    arrays = {name: v[:, picks] for name, v in vars(data).items() if getattr(v, "ndim", 0) == 3}
+    samples = {name: value for name, value in vars(data).items() if getattr(value, "ndim", 0) == 3}
+    arrays = {name: map_epochs(value, lambda x: x[:, picks]) for name, value in samples.items()}
     return dataclasses.replace(data, info=mne.pick_info(data.info, picks, verbose="error"), **arrays)
 
 
@@ -153,5 +161,14 @@ def scalp_maps_of(maps: np.ndarray) -> np.ndarray:
     return scalps / np.where(largest > 0, largest, 1)
 
 
-def batches(n_epochs: int) -> list[slice]:
-    return [slice(start, min(start + _BATCH, n_epochs)) for start in range(0, n_epochs, _BATCH)]
+def batches(n_epochs: int) -> Iterator[slice]:
+    """Of epochs to explain. Each one that is taken moves the progress bar."""
+    with progress("explaining", n_epochs) as bar:
+        for start in range(0, n_epochs, _BATCH):
+            yield slice(start, min(start + _BATCH, n_epochs))
+            bar.update(min(_BATCH, n_epochs - start))
+
+
+def failures_among(refusals: Iterable[Refusals]) -> list[str]:
+    failed = ((name, one) for each in refusals for name, one in each.items() if one["status"] == "failed")
+    return list(dict.fromkeys(f"{name} failed: {one['reason']}" for name, one in failed))

@@ -161,10 +161,10 @@ class Recorded:
         """The continuous data and side channels. They are cached and shared: do not alter them."""
         return _read(self.files, self.settings, self.digest)
 
-    def epochs(self) -> tuple[RecordedEpochs, tuple[str, ...]]:
+    def epochs(self, lazy: bool = False) -> tuple[RecordedEpochs, tuple[str, ...]]:
         """Every subject's trials, and the reader's notes, which name files without their folders."""
         recordings, cut = self.read(), (self.tmin, self.tmax, self.band, self.reference, self.baseline)
-        epochs, dropped = cut_epochs(recordings, self.events, *cut, causal=self.causal)
+        epochs, dropped = cut_epochs(recordings, self.events, *cut, causal=self.causal, lazy=lazy)
         notes = [*recordings.notes, *dropped]
         for path in filter(None, (*self.files, self.settings.montage)):
             notes = [note.replace(path, Path(path).name) for note in notes]

@@ -4,6 +4,8 @@ import hashlib
 
 import numpy as np
 
+from xaibench.dataset import LazyEpochs
+
 # Raise the one that a correction affects, so that results stored before it are computed again.
 TRAINING_REVISION = 1  # the simulator, the built-in models, training
 SCORING_REVISION = 1  # methods, checks, metrics
@@ -14,5 +16,6 @@ def arrays_key(*arrays: np.ndarray) -> str:
     digest = hashlib.sha256()
     for array in arrays:
         digest.update(f"{array.dtype}{array.shape}".encode())
-        digest.update(np.ascontiguousarray(array).tobytes())
+        for block in array.blocks(np.arange(len(array))) if isinstance(array, LazyEpochs) else [array]:
+            digest.update(np.ascontiguousarray(block).tobytes())
     return digest.hexdigest()[:16]

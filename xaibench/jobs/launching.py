@@ -1,206 +1,107 @@
-"""Jobs on Hydra's own launchers."""
+"""Where jobs run, and what became of each."""
 
 import contextlib
-import os
+import functools
 import sys
-import threading
+import tempfile
 import uuid
-import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import joblib
-from hydra._internal.callbacks import Callbacks
-from hydra.core.plugins import Plugins
-from hydra.types import HydraContext
-from omegaconf import DictConfig, OmegaConf
-from tqdm import tqdm
-
+from xaibench.compute import find_device
 from xaibench.config import parse, require
-from xaibench.errors import InputError, describe
-from xaibench.files import file_digest
-from xaibench.jobs.hydra_config import hydra_loader, load_hydra
+from xaibench.errors import describe
+from xaibench.jobs.hydra_launchers import HydraLauncher
 from xaibench.jobs.job import Job
-from xaibench.names import match_name
-from xaibench.plugins import is_from_file, load_plugins
-from xaibench.registry import REGISTRIES, Entry
+from xaibench.jobs.local import n_workers_for, side_by_side, usable_cores
+from xaibench.jobs.progress import bar_over
+from xaibench.jobs.worker import Worker, wants_traceback
 
-_EXTRAS = {"joblib": "joblib", "ray": "ray", "submitit_local": "slurm", "submitit_slurm": "slurm"}
-
-
-@dataclass(frozen=True)
-class _Task:
-    """What a worker gets. It starts afresh, so it brings the plugins along."""
-
-    jobs: Sequence[Job]
-    plugin_files: dict[str, str]  # and their digests
-    notebook_entries: list[list[Entry]]  # for each registry
-    threads: int | None
-    markers: Path
-    import_path: list[str]
-
-    def __call__(self, config: DictConfig) -> str | None:
-        return self.run(config.job)
-
-    def run(self, number: int) -> str | None:
-        """Returns a sentence if the job failed."""
-        import torch
-        from threadpoolctl import threadpool_limits
-
-        job, threads_before = self.jobs[number], torch.get_num_threads()
-        try:
-            self._restore_plugins()
-            torch.set_num_threads(self.threads or threads_before)
-            with threadpool_limits(1, "blas"), warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                job.work()
-        except Exception as error:
-            if os.environ.get("HYDRA_FULL_ERROR") == "1":
-                raise
-            return f"{job.label} failed: {describe(error)}"
-        finally:
-            torch.set_num_threads(threads_before)
-            with contextlib.suppress(OSError):
-                (self.markers / f"{number}.done").touch()
-        return None
-
-    def _restore_plugins(self) -> None:
-        sys.path.extend(folder for folder in self.import_path if folder not in sys.path)
-        for file, digest in self.plugin_files.items():
-            require(file_digest(Path(file)) == digest, f"{file} was edited during the run. Run it again.")
-        load_plugins(self.plugin_files)
-        for registry, entries in zip(REGISTRIES, self.notebook_entries, strict=True):
-            for entry in entries:
-                registry.entries[entry.name] = entry
+Start = Callable[[Sequence[int], int], None]  # runs the jobs of these numbers, so many at once
 
 
 class Launcher:
-    """Refuses a wrong launcher setting when it is made, and runs jobs when it is called."""
+    """Refuses a wrong setting when it is made, and runs jobs when it is called."""
 
-    def __init__(self, overrides: list[str], config: dict[str, Any], out: Path) -> None:
-        self.out, self.plugins = out, {file: file_digest(Path(file)) for file in config["plugins"]}
+    def __init__(self, overrides: list[str], config: Mapping[str, Any], out: Path) -> None:
+        self.out, self.plugins, self.device = out, config["plugins"], parse(str, config["device"], "device")
         self.threads = None if config["threads"] is None else parse(int, config["threads"], "threads")
         require(self.threads is None or self.threads > 0, "threads must be at least 1.")
-        installed = hydra_loader().get_group_options("hydra/launcher")
-        self.name = "basic"
-        for override in overrides:
-            key, _, value = override.partition("=")
-            if key.lstrip("+") == "hydra/launcher":
-                self.name = match_name(value, dict.fromkeys([*installed, *_EXTRAS]), "launcher")
-        if self.name not in installed:
-            extra = _EXTRAS[self.name]
-            raise InputError(
-                f"The {self.name} launcher is not installed. Install xaibench's extra: '.[{extra}]'."
-            )
         # Hydra's basic launcher is a loop, and composes a config for each job that nothing here would read.
-        is_loop = self.name == "basic" and len(overrides) == overrides.count("hydra/launcher=basic")
-        self.config = None if is_loop else load_hydra(overrides)
+        self.hydra = HydraLauncher.of(overrides) if set(overrides) - {"hydra/launcher=basic"} else None
+        is_here = not self.hydra or self.hydra.is_local  # a login node need not have the jobs' GPU
+        on_cpu = find_device(self.device, is_here=is_here).type == "cpu"
+        self.may_spread = on_cpu and not (overrides or self.threads)
 
     def __call__(self, jobs: Sequence[Job]) -> list[str]:
         if not jobs:
             return []
-        logs = self.out / "logs" / uuid.uuid4().hex[:8]
-        logs.mkdir(parents=True)
-        n_at_once, threads = _share_cores(self.name, self.config, len(jobs), self.threads)
-        task = _Task(jobs, self.plugins, _notebook_entries(), self.threads or threads, logs, _import_path())
-        try:
-            with _progress(logs, len(jobs)):
-                if self.config is None:
-                    return [failure for number in range(len(jobs)) if (failure := task.run(number))]
-                return self._launch(self.config, task, n_at_once)
-        finally:
-            _tidy(logs)
-
-    def _launch(self, config: DictConfig, task: _Task, n_at_once: int) -> list[str]:
-        OmegaConf.update(config, "hydra.sweep.dir", str(task.markers).replace("${", r"\${"))
-        if self.name == "ray":
-            _quieten_ray(config.hydra.launcher.ray.init)
-        context = HydraContext(hydra_loader(), Callbacks(config))
-        launcher = Plugins.instance().instantiate_launcher(
-            hydra_context=context, task_function=task, config=config
-        )
-        failures = []
-        for start in range(0, len(task.jobs), n_at_once):
-            numbers = range(start, min(start + n_at_once, len(task.jobs)))
-            try:
-                results = launcher.launch([[f"+job={number}"] for number in numbers], start)
-            except Exception as error:
-                failures.append(f"The {self.name} launcher stopped: {describe(error)[:500]}")
-            else:
-                failures += [result.return_value for result in results if result.return_value]
+        with self._folder() as folder:
+            worker = Worker(jobs, folder, self.device, self.plugins)
+            start, n_at_once = self._arrange(worker)
+            with bar_over(worker.markers):
+                cause = self._see_through(worker, start, n_at_once)
+            states = [marker.read() for marker in worker.markers]
+        failures = [state["failure"] for state in states if state.get("failure")]
+        if lost := [job.label for job, state in zip(jobs, states, strict=True) if "failure" not in state]:
+            failures += [f"{label} did not finish." for label in lost]
+            failures.append(f"{cause} What finished is kept, and the same command resumes the rest.")
         return failures
 
+    def _arrange(self, worker: Worker) -> tuple[Start, int]:
+        n_jobs, worker.threads = len(worker.jobs), self.threads
+        if self.hydra:
+            n_at_once, worker.threads = self.hydra.share_cores(n_jobs, self.threads)
+            return functools.partial(self.hydra.launch, worker), n_at_once
+        n_workers = n_workers_for(n_jobs, usable_cores()) if self.may_spread else 1
+        if n_workers == 1 or wants_traceback():
+            return lambda numbers, n_at_once: worker.drain(numbers), 1
+        worker.threads = max(1, usable_cores() // n_workers)
+        return functools.partial(side_by_side, worker), n_workers
 
-def _share_cores(name: str, config: Any, n_jobs: int, threads: int | None) -> tuple[int, int | None]:
-    """How many jobs the launcher gets at once, and each one's threads."""
-    if name == "basic":
-        return n_jobs, None
-    settings, cores = config.hydra.launcher, joblib.cpu_count()
-    most_workers = max(1, cores // (threads or 1))
-    if name == "joblib":
-        asked = most_workers if settings.n_jobs == -1 else joblib.effective_n_jobs(settings.n_jobs)
-        settings.n_jobs, settings.batch_size = min(asked, n_jobs), "1"
-        return n_jobs, max(1, cores // settings.n_jobs)
-    if name == "submitit_local":  # it would start every job at once
-        return min(most_workers, n_jobs), max(1, cores // min(most_workers, n_jobs))
-    if name == "submitit_slurm":
-        return n_jobs, settings.cpus_per_task or 1
-    if name == "ray":
-        return n_jobs, max(1, int(settings.ray.remote.get("num_cpus", 1)))
-    return n_jobs, None
+    def _see_through(self, worker: Worker, start: Start, n_at_once: int) -> str:
+        """Run every job, whatever happens to the others. Returns why any may not have ended."""
+        causes = ["Its process died, as happens when memory runs out."]
 
+        def attempt(numbers: Sequence[int], n_at_once: int) -> None:
+            try:
+                start(numbers, n_at_once)
+            except Exception as error:
+                if wants_traceback():
+                    raise
+                causes.append(f"The launcher stopped: {describe(error)[:500].rstrip('.')}.")
 
-def _quieten_ray(start: DictConfig) -> None:
-    os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
-    defaults = {"logging_level": "error", "log_to_driver": False, "include_dashboard": False}
-    # The launcher's own default for this is refused by a cluster that is already running.
-    for key, value in (defaults | {"object_store_memory": None}).items():
-        if key not in start:
-            OmegaConf.update(start, key, value, force_add=True)
+        markers, waiting = worker.markers, list(range(len(worker.jobs)))
+        is_queued = self.hydra and self.hydra.name != "joblib"  # what a scheduler ends is not sent again
+        while waiting:
+            attempt(waiting, n_at_once)
+            unstarted = [number for number in waiting if not markers[number].path.exists()]
+            waiting = [] if is_queued or unstarted == waiting else unstarted
+        for number, marker in enumerate([] if is_queued else markers):
+            if marker.path.exists() and "failure" not in marker.read():
+                marker.path.unlink()  # alone, it has all the memory, and no other job's crash can end it
+                attempt([number], n_at_once)
+        return causes[-1]
 
-
-def _notebook_entries() -> list[list[Entry]]:
-    def can_be_found_again(entry: Entry, installed: list[str]) -> bool:
-        return entry.is_builtin or is_from_file(entry) or entry.name in installed
-
-    return [
-        [e for e in r.entries.values() if not can_be_found_again(e, [point.name for point in r.entry_points])]
-        for r in REGISTRIES
-    ]
-
-
-def _import_path() -> list[str]:
-    return [str(Path(folder).absolute()) for folder in sys.path]
-
-
-@contextlib.contextmanager
-def _progress(markers: Path, total: int) -> Iterator[None]:
-    """Workers may be on other machines, so the bar counts the markers that they leave on the shared disk."""
-    finished = threading.Event()
-    with tqdm(desc="jobs", total=total, unit="job", dynamic_ncols=True, smoothing=0, mininterval=0) as bar:
-
-        def follow() -> None:
-            is_last = False
-            while not is_last:
-                is_last = finished.wait(0.5)
-                if new := len(list(markers.glob("*.done"))) - bar.n:
-                    bar.update(new)
-
-        watcher = threading.Thread(target=follow, daemon=True)
-        watcher.start()
+    @contextlib.contextmanager
+    def _folder(self) -> Iterator[Path]:
+        """For the markers, and for a Hydra launcher's logs on the disk that its machines share."""
+        if not self.hydra:
+            with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+                yield Path(scratch)
+            return
+        logs = self.out / "logs" / uuid.uuid4().hex[:8]
+        logs.mkdir(parents=True)
         try:
-            yield
-        finally:
-            finished.set()
-            watcher.join()
-
-
-def _tidy(logs: Path) -> None:
-    """Keep only what a launcher has logged, and not submitit's pickles."""
-    for path in [*logs.glob("*.done"), *logs.rglob("*.pkl")]:
-        path.unlink()
-    for folder in [*sorted(logs.rglob("*"), reverse=True), logs, logs.parent]:
-        with contextlib.suppress(OSError):
-            folder.rmdir()
+            yield logs
+        except KeyboardInterrupt:
+            if self.hydra.name == "submitit_slurm":
+                print("\nThe submitted jobs go on. End them with scancel.", file=sys.stderr)
+            raise
+        # Not before every job has ended: a queued one loads its pickle when it starts.
+        for path in [*logs.glob("*.json"), *logs.rglob("*.pkl")]:
+            path.unlink(missing_ok=True)
+        for folder in [*sorted(logs.rglob("*"), reverse=True), logs, logs.parent]:
+            with contextlib.suppress(OSError):
+                folder.rmdir()

@@ -1,4 +1,4 @@
-"""Work whose result is stored under a key, so that running a study again resumes it."""
+"""Jobs whose result is one file of arrays and facts, named by a key of all that it depends on."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from xaibench.files import folder_lock, read_arrays, safe_name, write_arrays
-from xaibench.jobs.job import Job, Launch
+from xaibench.config import require
+from xaibench.files import read_arrays, safe_name, write_arrays
+from xaibench.jobs.job import Job, Launch, resume
 from xaibench.jobs.keys import SCORING_REVISION, STUDY_REVISION, TRAINING_REVISION
 from xaibench.seeds import fingerprint
 from xaibench.stamps import require_readable
@@ -20,6 +21,8 @@ _FORMAT = 1
 
 @dataclass(frozen=True, eq=False)
 class Output:
+    """A mapping with `"status": "failed"`, anywhere in `facts`, has the task tried again by the next run."""
+
     arrays: dict[str, np.ndarray]
     facts: Any = None  # whatever JSON can hold
 
@@ -41,21 +44,41 @@ class Task:
         digest = fingerprint(STUDY_REVISION, TRAINING_REVISION, SCORING_REVISION, label, key)
         return cls(label, compute, out / "tasks" / f"{safe_name(label)}_{digest}.npz")
 
+    @property
+    def job(self) -> Job:
+        return Job(self.label, self._store, self._is_finished, (self.path.parent.parent, self.path.stem))
+
     def stored(self) -> Output | None:
         """None if it is absent or damaged."""
         if (stored := read_arrays(self.path)) is None:
             return None
         return Output(stored[0], require_readable(stored[1], self.path, _FORMAT)["facts"])
 
-    def __call__(self) -> None:
-        with folder_lock(self.path.parent.parent, self.path.stem):
-            if self.stored() is None:
-                result = self.compute()
-                write_arrays(self.path, result.arrays, {"format": _FORMAT, "facts": result.facts})
+    def __call__(self) -> Output:
+        """From disk, or else computed here and now."""
+        if (output := self.stored()) is None or _holds_failure(output.facts):
+            self.job.run()
+            output = self.stored()
+        require(output, f"{self.path} cannot be read back. Check the disk.")
+        return output  # type: ignore[return-value]
+
+    def _store(self) -> None:
+        output = self.compute()
+        write_arrays(self.path, output.arrays, {"format": _FORMAT, "facts": output.facts})
+
+    def _is_finished(self) -> bool:
+        return (output := self.stored()) is not None and not _holds_failure(output.facts)
 
 
 def run_tasks(tasks: Mapping[Name, Task], launch: Launch) -> tuple[dict[Name, Output], list[str]]:
-    """Launch those not yet stored. Returns the results there are, and a sentence for each failure."""
-    failures = launch([Job(task.label, task) for task in tasks.values() if task.stored() is None])
-    results = {name: result for name, task in tasks.items() if (result := task.stored()) is not None}
-    return results, list(failures)
+    """Launch the unfinished ones. Returns the outputs there are, and a sentence for each task that raised."""
+    failures = resume([task.job for task in tasks.values()], launch, "tasks")
+    return {name: output for name, task in tasks.items() if (output := task.stored())}, failures
+
+
+def _holds_failure(facts: Any) -> bool:
+    if not isinstance(facts, dict):
+        return isinstance(facts, list) and any(map(_holds_failure, facts))
+    # Under these keys release 0.1 gave a reason for having no maps, but not whether it was a failure.
+    is_unsure = facts.get("no_maps") or facts.get("unexplained")
+    return bool(is_unsure) or facts.get("status") == "failed" or _holds_failure(list(facts.values()))

@@ -10,6 +10,7 @@ import pandas as pd
 from xaibench.config import parse, require
 from xaibench.decoding.source import read_settings
 from xaibench.files import folder_lock
+from xaibench.jobs.job import resume
 from xaibench.jobs.launching import Launcher
 from xaibench.pages.frame import Ending
 from xaibench.planning.compose import Request, Run
@@ -61,10 +62,7 @@ class Plan:
             return Ending(ending.summary, ending.report, (*self.plugin_problems, *ending.failures))
         for notice in enrol(self.cells, self.out, self.command, config["report"]):
             print(notice, file=sys.stderr)
-        jobs = jobs_for(self.cells, self.out)
-        if len(jobs) < len(self.cells):
-            print(f"Reusing {len(self.cells) - len(jobs)} of {len(self.cells)} cells.", file=sys.stderr)
-        failures = [*self.plugin_problems, *self.launcher(jobs)]
+        failures = [*self.plugin_problems, *resume(jobs_for(self.cells, self.out), self.launcher, "cells")]
         failed = self.scores().query("status == 'failed'")
         for reason, rows in failed.groupby("reason", sort=False):
             if not any(str(reason) in failure for failure in failures):

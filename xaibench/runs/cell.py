@@ -124,9 +124,13 @@ def plan_cells(config: Mapping[str, Any], snrs: list[Any], folds: list[Any], see
         tuple(choices),
         checks,
         tuple(metric.name for metric in metrics),
-        str(find_device(parse(str, config["device"], "device"))),
+        str(find_device(parse(str, config["device"], "device"), is_here=False)),
         parse(backend, config["backend"], "backend"),
-        {term: code_digest(entry.function) for term, entry in plugged.items() if not entry.is_builtin},
+        {
+            term: code_digest(entry.function, entry.name)
+            for term, entry in plugged.items()
+            if not entry.is_builtin
+        },
         {},
     )
     record = _try_out(first, config)

@@ -7,14 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from filelock import FileLock
 
 from xaibench.checks.compare import Comparison, Scores, TrainingMeans, amplitude_spectrum
 from xaibench.checks.scores import concatenate
 from xaibench.dataset import Dataset
 from xaibench.errors import describe
 from xaibench.files import read_arrays, write_arrays
-from xaibench.jobs.job import progress
+from xaibench.jobs.progress import progress
 from xaibench.methods.choice import Choice
 from xaibench.methods.explainer import Outcomes
 from xaibench.registry import METRICS
@@ -42,19 +41,15 @@ def is_finished(cell: Cell, out: Path) -> bool:
 
 def run_cell(cell: Cell, out: Path) -> None:
     folder = folder_of(cell, out)
-    folder.path.mkdir(parents=True, exist_ok=True)
-    with FileLock(out / ".locks" / cell.folder_name):
-        if is_finished(cell, out):  # by another process, meanwhile
-            return
-        for leftover in folder.path.rglob(".partial-*"):
-            leftover.unlink()
-        folder.forget("failure")
-        try:
-            _compute(cell, folder, out)
-        except Exception as error:
-            with contextlib.suppress(OSError):
-                folder.write("failure", {"reason": describe(error)})
-            raise
+    for leftover in folder.path.rglob(".partial-*"):
+        leftover.unlink()
+    folder.forget("failure")
+    try:
+        _compute(cell, folder, out)
+    except Exception as error:
+        with contextlib.suppress(OSError):
+            folder.write("failure", {"reason": describe(error)})
+        raise
 
 
 def _unscored(cell: Cell, folder: CellFolder) -> list[Choice]:

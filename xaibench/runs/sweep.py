@@ -43,5 +43,12 @@ def enrol(cells: Sequence[Cell], out: Path, command: str, report: dict[str, Any]
 def jobs_for(cells: Sequence[Cell], out: Path) -> list[Job]:
     """Fold by fold, so that a sweep cut short is still a whole grid; easy SNRs first, for the curriculum."""
     ordered = sorted(cells, key=lambda cell: (cell.id.seed, cell.id.fold, -(cell.id.snr_db or 0)))
-    waiting = (cell for cell in ordered if not is_finished(cell, out))
-    return [Job(describe_cell(cell.id), functools.partial(run_cell, cell, out)) for cell in waiting]
+    return [
+        Job(
+            describe_cell(cell.id),
+            functools.partial(run_cell, cell, out),
+            functools.partial(is_finished, cell, out),
+            (out, cell.folder_name),
+        )
+        for cell in ordered
+    ]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from torch import nn
 
-from xaibench.jobs.job import progress
+from xaibench.jobs.progress import progress
 from xaibench.runs.cell import Cell
 from xaibench.seeds import derive_seed
 from xaibench.simulation import Simulator

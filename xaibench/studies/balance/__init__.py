@@ -8,7 +8,7 @@ from typing import Any
 from xaibench.config import parse, require
 from xaibench.decoding.choices import chosen_methods, methods_key
 from xaibench.decoding.clusters import ClusterSettings
-from xaibench.decoding.decoders import Trainer
+from xaibench.decoding.decoders import Trainer, failures_among
 from xaibench.jobs.job import Launch
 from xaibench.jobs.tasks import Task, run_tasks
 from xaibench.names import channel_key, match_channel
@@ -71,6 +71,7 @@ def run(config: Mapping[str, Any], launch: Launch) -> Ending:
         return Ending("No split of any subject finished, so there is no report.", None, tuple(failures))
     subjects, methods = [each.name for each in cohort.subjects], [each.label for each in analysis.methods]
     findings = Findings(results, subjects, trials.info, settings, methods, regions)
+    failures += failures_among(findings.refusals())
     return publish(frame, findings, clusters, cohort.is_simulated, notes, failures)
 
 

@@ -80,7 +80,7 @@ class _Work:
         self.analysis, self.settings, self.trainer = analysis, analysis.settings, analysis.trainer
         self.trials, self.split, self.seed = trials, split, seed
         self.arrays: dict[str, np.ndarray] = {}
-        self.facts: dict[str, Any] = {"decoders": [], "unexplained": {}, "reliance": {}, "best_channels": {}}
+        self.facts: dict[str, Any] = {"decoders": [], "refusals": {}, "reliance": {}, "best_channels": {}}
 
     def describe_ica(self, chain: Chain) -> None:
         assert chain.ica is not None
@@ -99,10 +99,9 @@ class _Work:
         windows, split, ends = self._windows(x)
         decoder, predicted = self._train(self.trainer, windows, split, condition)
         correct = split.test[predicted == windows.y[split.test]]
-        maps, reasons = self._explain(decoder, windows[correct])
+        maps = self._explain(decoder, windows[correct])
         self.arrays |= {f"{condition}/y": windows.y[correct], f"{condition}/end": ends[correct]}
         self.arrays |= {f"{condition}/maps/{method}": found for method, found in maps.items()}
-        self.facts["unexplained"] |= reasons
         if self.trials.artifact is not None:
             # What the explanations should agree with: how much the decoder loses without the artifact.
             test = self.trials[self.split.test]
@@ -126,7 +125,7 @@ class _Work:
         detected = validation[(decoder.predict(validation) == 1) & (validation.y == 1)]
         orders = {
             f"by {method}": np.argsort(-np.abs(maps).mean(axis=0), kind="stable")
-            for method, maps in self._explain(decoder, detected)[0].items()
+            for method, maps in self._explain(decoder, detected).items()
             if maps.any()
         }
         orders["at random"] = np.random.default_rng(derive_seed(self.seed, "channels")).permutation(
@@ -217,5 +216,9 @@ class _Work:
         self.facts["decoders"].append({"model": trainer.architecture.name, "eeg": condition, **scores})
         return decoder, predicted
 
-    def _explain(self, decoder: Decoder, windows: Dataset) -> tuple[dict[str, np.ndarray], dict[str, str]]:
-        return decoder.scalp_maps(windows, self.analysis.methods, self.seed) if len(windows) else ({}, {})
+    def _explain(self, decoder: Decoder, windows: Dataset) -> dict[str, np.ndarray]:
+        if not len(windows):
+            return {}
+        maps, refusals = decoder.scalp_maps(windows, self.analysis.methods, self.seed)
+        self.facts["refusals"] |= refusals
+        return maps

@@ -67,7 +67,7 @@ def cluster_part(findings: Findings, settings: ClusterSettings) -> list[Block]:
 
 def _warnings(findings: Findings) -> list[str]:
     """Why some maps are absent, or should not be read."""
-    reasons = {m: why for each in findings.results.values() for m, why in each.facts["unexplained"].items()}
+    reasons = {method: one["reason"] for each in findings.refusals() for method, one in each.items()}
     warnings = [f"{method} gave no map: {why}" for method, why in reasons.items()]
     decoders = findings.decoders()
     explained = decoders[decoders["model"] == decoders["model"].iloc[0]]

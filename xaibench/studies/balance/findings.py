@@ -7,6 +7,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from xaibench.decoding.decoders import Refusals
 from xaibench.jobs.tasks import Output
 from xaibench.names import channel_key
 from xaibench.studies.balance.analysis import CLEANED, WITHOUT_ICA
@@ -44,6 +45,9 @@ class Findings:
 
     def joined(self, name: str) -> np.ndarray:
         return np.concatenate([each.arrays[name] for each in self.results.values() if name in each.arrays])
+
+    def refusals(self) -> list[Refusals]:
+        return [result.facts.get("refusals", {}) for result in self.results.values()]
 
     def decoders(self) -> pd.DataFrame:
         return pd.DataFrame([at | row for at, result in self.each() for row in result.facts["decoders"]])

@@ -29,14 +29,14 @@ def decode_alone(design: Design, number: int, fold: int) -> Output:
     }
     predicted = decoder.predict(validation)
     correct = validation[predicted == validation.y]
-    maps, reasons = decoder.scalp_maps(correct, [design.method], seed) if len(correct) else ({}, {})
+    maps, refusals = decoder.scalp_maps(correct, [design.method], seed) if len(correct) else ({}, {})
     scalps = maps.get(design.method.label, np.zeros(correct.x.shape[:2], np.float32))
     usable = np.isfinite(scalps).all(axis=1) & scalps.any(axis=1)
     facts = {
         "validation_accuracy": balanced_accuracy(validation.y, predicted),
         "n_removed": prepared.n_removed,
-        "n_empty": 0 if reasons else int((~usable).sum()),
-        "no_maps": reasons.get(design.method.label),
+        "n_empty": 0 if refusals else int((~usable).sum()),
+        "refusals": refusals,
     }
     return Output(arrays | {"scalps": scalps[usable], "scalp_y": correct.y[usable]}, facts)
 

@@ -174,8 +174,10 @@ def _pretraining(design: Design, table: pd.DataFrame) -> tuple[pd.DataFrame, pd.
 
 
 def _notes(design: Design, alone: Mapping[tuple[int, int], Output]) -> list[str]:
-    reasons = dict.fromkeys(result.facts["no_maps"] for result in alone.values())
-    notes = [f"{design.method.label} gave no maps: {reason}" for reason in reasons if reason]
+    reasons = dict.fromkeys(
+        one["reason"] for r in alone.values() for one in r.facts.get("refusals", {}).values()
+    )
+    notes = [f"{design.method.label} gave no maps: {reason}" for reason in reasons]
     if n_empty := sum(result.facts["n_empty"] for result in alone.values()):
         notes.append(f"{n_empty:,} maps were empty or not finite, and are left out of the clusters.")
     return [*notes, f"The sensorimotor montage is {', '.join(design.montage)}."]

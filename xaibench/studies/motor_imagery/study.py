@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from xaibench.decoding.choices import methods_key
+from xaibench.decoding.decoders import failures_among
 from xaibench.jobs.job import Launch
 from xaibench.jobs.tasks import Task, run_tasks
 from xaibench.pages.frame import Ending, Frame
@@ -63,5 +64,9 @@ def run(config: Mapping[str, Any], launch: Launch) -> Ending:
         findings.record(),
         is_simulated=design.cohort.is_simulated,
         notes=[*design.cohort.notes, *findings.notes],
-        failures=[*failures, *more_failures],
+        failures=[
+            *failures,
+            *more_failures,
+            *failures_among(r.facts.get("refusals", {}) for r in alone.values()),
+        ],
     )

@@ -63,7 +63,7 @@ class Preparation:
             seed = derive_seed(self.seed, "ica", subject.name, fold)
             compute = functools.partial(_decompose, x[split.train], trials, self.ica, seed)
             key = fingerprint(subject.key, self.filters, self.ica, split.train, seed)
-            ica = _stored_ica(Task.keyed(out, f"{subject.name} fold {fold} ICA", compute, key))
+            ica = Ica(**Task.keyed(out, f"{subject.name} fold {fold} ICA", compute, key)().arrays)
             require(
                 len(ica.rejected) < len(ica.mixing) - 1 or not ica.rejected.all(),
                 f"ICLabel rejects every component of {subject.name}. Lower ica.min_brain, or set ica=null.",
@@ -106,10 +106,3 @@ def _n_before(trials: Dataset) -> int:
 
 def _decompose(x: np.ndarray, like: Dataset, settings: IcaSettings, seed: int) -> Output:
     return Output(vars(fit_ica(x, like.info, settings, seed)))
-
-
-def _stored_ica(task: Task) -> Ica:
-    task()
-    stored = task.stored()
-    assert stored is not None
-    return Ica(**stored.arrays)

@@ -1,0 +1,1 @@
+from tests.studies.conftest import run_study  # noqa: F401
