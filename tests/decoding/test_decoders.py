@@ -53,3 +53,12 @@ def test_chosen_channels_keep_their_samples(noise_trials):
     data = noise_trials([0, 1])
     chosen = with_channels(data, ["C4", "C3"])
     assert chosen.info.ch_names == ["C4", "C3"] and np.array_equal(chosen.x, data.x[:, [2, 0]])
+
+
+def test_a_method_that_wants_data_gets_the_training_epochs_as_the_decoder_saw_them(trainer, noise_trials):
+    data = noise_trials(np.arange(40) % 2)
+    split = holdout(data, 0.25, 0.25, 0)
+    decoder = trainer.train(data, split, 0)
+    x, y = decoder.data()
+    assert x.std() == pytest.approx(1) and np.array_equal(y, data.y[split.train])
+    assert not decoder.scalp_maps(data[split.test], choose(["pattern"]), 0)[1]

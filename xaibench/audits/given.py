@@ -15,6 +15,7 @@ from xaibench.errors import InputError, describe
 from xaibench.files import file_digest, read_arrays
 from xaibench.seeds import fingerprint
 from xaibench.stamps import require_readable
+from xaibench.training.checkpoints import read_checkpoint
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,8 @@ class Given:
         return cls(path, scale, fingerprint(file_digest(path), scale))
 
     def decoder(self, trainer: Trainer, windows: Dataset) -> Decoder:
-        (state, facts), model = self._read(), trainer.build(windows)
+        model = trainer.build(windows)
+        state, facts = self._read(model)
         here = {"channels": windows.info.ch_names, "classes": list(windows.class_names)}
         for name, value in (here | {"sfreq": windows.info["sfreq"]}).items():
             require(
@@ -62,17 +64,8 @@ class Given:
             )
         return Decoder(model.eval(), scale, self.key, trainer.backend)
 
-    def _read(self) -> tuple[Mapping[str, torch.Tensor], dict[str, Any]]:
+    def _read(self, model: torch.nn.Module) -> tuple[Mapping[str, torch.Tensor], dict[str, Any]]:
         if (stored := read_arrays(self.path)) is not None and isinstance(stored[1], dict):
             state = {name: torch.from_numpy(np.asarray(array)) for name, array in stored[0].items()}
             return state, require_readable(stored[1], self.path, newest=1)
-        try:
-            state = torch.load(self.path, map_location="cpu", weights_only=True)
-        except Exception:  # torch has many ways to say "not plain tensors"
-            state = {}
-        require(
-            isinstance(state, Mapping) and state and all(isinstance(v, torch.Tensor) for v in state.values()),
-            f"{self.path} is neither xaibench's weights nor a plain state dict, or it is damaged. "
-            "Pickled models are never loaded: save yours with torch.save(model.state_dict(), FILE).",
-        )
-        return state, {}
+        return read_checkpoint(self.path, model), {}

@@ -42,7 +42,8 @@ def _rows(kind: str, plugged: list[catalog.Declaration], folders: list[Path]) ->
         if registry.kind == kind:
             rows = {point.name: f"Installed: {point.value}" for point in registry.entry_points}
             builtin = {one.name: one.summary for one in catalog.builtin(registry)}
-            return builtin | rows | {one.name: one.summary for one in plugged if one.kind == kind} | builtin
+            rows |= {one.name: one.summary for one in plugged if one.kind == kind}
+            return builtin | {name: text for name, text in rows.items() if name not in registry.reserved}
     return {name: _description(path) for name, path in config_files.available(kind, folders).items()}
 
 

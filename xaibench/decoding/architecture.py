@@ -21,14 +21,15 @@ class Architecture:
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any], where: str = "model") -> "Architecture":
-        """From {name, **options}, where `_target_` may be an import path or a factory."""
+        """From {name, **options}, where `_target_` may be an import path, a factory or an estimator."""
         options = dict(config)
         name, target = options.pop("name", None), options.pop("_target_", None)
-        entry = find_model(target or name)
+        is_given = target is not None and target != ""  # an estimator may have no truth value
+        entry = find_model(target if is_given else name)
         options = entry.check_options(options, n_fixed=0)
         key = fingerprint(entry.name, code_digest(entry.function, entry.name), repr(sorted(options.items())))
-        label = name if target and name else entry.name
-        return cls(str(label), target or entry.name, options, key)
+        label = name if is_given and name else entry.name
+        return cls(str(label), target if is_given else entry.name, options, key)
 
     def build(self, shape: tuple[int, ...], n_classes: int, sfreq: float, seed: int) -> nn.Module:
         """For epochs of `shape`, (channels, time)."""

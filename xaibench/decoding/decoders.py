@@ -1,7 +1,7 @@
 """One decoder on one Dataset: trained once, then asked for predictions and explanations."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -41,6 +41,8 @@ class Decoder:
     scale: float  # µV; inputs are divided by it
     key: str
     backend: str = "auto"
+    # Its training epochs, divided by `scale`, and their labels, for the methods that ask for them.
+    data: Callable[[], tuple[np.ndarray, np.ndarray]] | None = None
 
     def logits(self, data: Dataset) -> np.ndarray:
         """(epochs, classes), or a regression's outputs."""
@@ -54,7 +56,7 @@ class Decoder:
     ) -> Iterator[tuple[slice, dict[str, np.ndarray | Exception]]]:
         """Batch by batch: which epochs, and each method's maps for their labels, or why there are none."""
         x, y = torch.from_numpy(data.x / np.float32(self.scale)), torch.from_numpy(data.y).long()
-        explainer = Explainer(self.model, x, self.backend)
+        explainer = Explainer(self.model, x, self.backend, self.data, data.info["sfreq"])
         for rows in batches(len(data)):
             maps = explainer.explain(x[rows], [y[rows]], choices, derive_seed(seed, rows.start))[0]
             yield rows, {name: m.cpu().numpy() if isinstance(m, Tensor) else m for name, m in maps.items()}
@@ -132,7 +134,10 @@ class Trainer:
                     done = fit(model, train, validation, self.training, seed, lambda step: bar.update())
                 stored = {"scale": train.scale, **facts, **dataclasses.asdict(done)}
                 save_weights(path, model, stored)
-        return Decoder(model, stored["scale"], key, self.backend)
+        scale, rows = stored["scale"], split.train
+        return Decoder(
+            model, scale, key, self.backend, lambda: (data.x[rows] / np.float32(scale), data.y[rows])
+        )
 
     def accuracy(self, data: Dataset, predicted: np.ndarray) -> Accuracy:
         """Balanced accuracy over the windows of `data`, tested against chance by trial."""

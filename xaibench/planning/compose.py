@@ -138,7 +138,8 @@ def _scenario(given: Any, folders: list[Path]) -> dict[str, Any] | None:
 def _model_layer(given: Any, folders: list[Path]) -> dict[str, Any]:
     if given is None:
         return {}
-    model = dict(given) if isinstance(given, Mapping) else {"_target_" if callable(given) else "name": given}
+    key = "_target_" if callable(given) or hasattr(given, "fit") else "name"  # a factory or an estimator
+    model = dict(given) if isinstance(given, Mapping) else {key: given}
     name = str(model.get("name"))
     files = {stem.casefold(): path for stem, path in config_files.available("model", folders).items()}
     path = config_files.find("model", name, folders) if name.endswith(".yaml") else files.get(name.casefold())
