@@ -192,3 +192,34 @@ def test_relevance_per_frequency_follows_parseval(linear, batch, backend):
 def test_cams_have_no_relevance_per_frequency(generic, batch):
     with pytest.raises(xaibench.NotApplicable, match="per frequency"):
         xaibench.explain(generic, *batch, "gradcam", domain="frequency")
+
+
+class Normalised(nn.Module):
+    def forward(self, weight):
+        return weight.renorm(2, 0, 0.3)
+
+
+@pytest.mark.parametrize("name", ["eegnet", "shallow_convnet", "deep_convnet"])
+def test_constrained_weights_still_take_the_short_cut(name, batch):
+    torch.manual_seed(0)
+    model = xaibench.build_model(name, CHANNELS, TIMES, CLASSES)
+    nn.utils.parametrize.register_parametrization(model.spatial, "weight", Normalised())
+    network = Explainer(model, batch[0])._network
+    assert len(network.chain.links) < len(network.tape.calls)
+    assert_backends_agree(model, batch[0][:2], batch[1][:2])
+
+
+@pytest.mark.parametrize("name", ["eegnet", "mixconv_simam"])
+def test_options_equal_the_reference_whether_or_not_the_model_is_a_chain(name, batch):
+    torch.manual_seed(0)
+    model, (x, y) = trained(xaibench.build_model(name, CHANNELS, TIMES, CLASSES), *batch), batch
+    methods = [
+        {"name": "occlusion", "channels": 2, "samples": 7},
+        {"name": "deeplift", "complete": True},
+        {"name": "layercam", "layer": "spatial"},
+        {"name": "scorecam", "layer": "temporal"},
+        *([{"name": "lrp", "epsilon": 0.1}] if name == "eegnet" else ["fullgrad", "guided_gradcam"]),
+    ]
+    ours, theirs = (xaibench.explain(model, x, y, methods, backend=one) for one in ("auto", "reference"))
+    for label in theirs:
+        assert_same_maps(ours[label], theirs[label], label)

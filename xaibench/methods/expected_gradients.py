@@ -2,7 +2,6 @@
 expected gradients" (2021)."""
 
 import torch
-from captum import attr
 from torch import Tensor
 
 from xaibench.config import require
@@ -16,6 +15,8 @@ def expected_gradients(
     model: Network, x: Tensor, target: Tensor, data: TrainingData, samples: int = 25
 ) -> Tensor:
     """Mean of (x − b) times the gradient between x and b, over training epochs b (Erion et al. 2021)."""
+    from captum import attr  # slow to import
+
     require(samples >= 1, f"samples must be at least 1, not {samples}.")
     library = attr.GradientShap(model)
     maps = [

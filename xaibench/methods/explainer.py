@@ -300,5 +300,5 @@ def _checked(maps: Any, x: Tensor) -> Tensor:
     is_real = isinstance(maps, Tensor) and not maps.is_complex()
     require(is_real, f"It returned a {type(maps).__name__}, not a real-valued tensor shaped like x.")
     require(maps.shape == x.shape, f"It returned shape {tuple(maps.shape)}, not that of x, {tuple(x.shape)}.")
-    require(maps.isfinite().all(), "It returned NaN or infinite values.")
+    require(maps.sum().isfinite() or maps.isfinite().all(), "It returned NaN or infinite values.")
     return maps.detach().to(x).contiguous()

@@ -13,6 +13,8 @@ def gradcam_pp(passes: Passes, layer: str | None = None) -> Tensor:
     """GradCAM++: feature maps weighted by their positive gradients (Chattopadhay et al. 2018)."""
     last = passes.layers(layer)[-1]
     activation, g = passes.activation(last), passes.gradient(last).relu()
-    cubed = g**3
-    alpha_g = cubed / (2 * g**2 + activation.sum(dim=(2, 3), keepdim=True) * cubed + 1e-6)
-    return heatmap(passes.x, weighted_sum(activation, alpha_g.sum(dim=(2, 3))))
+    total, squared = activation.sum(dim=(2, 3), keepdim=True), g * g
+    # g · g² / (2 g² + total · g³), in place because feature maps are large
+    cubed = g.mul_(squared)
+    weighted = cubed.div_(squared.mul_(2).add_(1e-6).addcmul_(total, cubed))
+    return heatmap(passes.x, weighted_sum(activation, weighted.sum(dim=(2, 3))))

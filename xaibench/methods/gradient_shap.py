@@ -1,7 +1,6 @@
 """Lundberg and Lee, "A unified approach to interpreting model predictions" (2017)."""
 
 import torch
-from captum import attr
 from torch import Tensor
 
 from xaibench.registry import method
@@ -11,6 +10,8 @@ from xaibench.tracing.network import Network
 @method("gradient_shap", spectrum="sum")
 def gradient_shap(model: Network, x: Tensor, target: Tensor, samples: int = 25, noise: float = 0.0) -> Tensor:
     """Input times the gradient at random points on the way from zero (Lundberg and Lee 2017)."""
+    from captum import attr  # slow to import
+
     library = attr.GradientShap(model)
     maps = [
         library.attribute(epoch, torch.zeros_like(epoch), samples, float(noise), target=label)

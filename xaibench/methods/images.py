@@ -7,7 +7,7 @@ from torch.nn import functional
 
 def weighted_sum(features: Tensor, weights: Tensor) -> Tensor:
     """(epochs, filters, channels, time) and (epochs, filters) to (epochs, channels, time)."""
-    return torch.einsum("bfct,bf->bct", features, weights)
+    return (weights[:, None] @ features.flatten(2)).view(-1, *features.shape[2:])
 
 
 def resized(cam: Tensor, x: Tensor) -> Tensor:

@@ -25,11 +25,18 @@ def window(x: Tensor, channels: int, samples: int) -> tuple[int, int]:
 
 def _drops(passes: Passes, channels: int, samples: int) -> Tensor:
     """(epochs, classes, windows across channels, windows across time)."""
-    x, whole, drops = passes.x.clone(), passes.predict(passes.x), []
+    x = passes.x
     rows, starts = range(0, x.shape[1], channels), range(0, x.shape[2], samples)
-    for row, start in itertools.product(rows, starts):
-        part = (..., slice(row, row + channels), slice(start, start + samples))
-        x[part] = 0
-        drops.append(whole - passes.predict(x))
-        x[part] = passes.x[part]
-    return torch.stack(drops, dim=-1).unflatten(-1, (len(rows), len(starts)))
+    windows = [
+        (..., slice(r, r + channels), slice(t, t + samples)) for r, t in itertools.product(rows, starts)
+    ]
+    copies, logits = x.repeat(max(passes.network.predicts_at_once // len(x), 1), 1, 1, 1), []
+    for first in range(0, len(windows), len(copies)):
+        pairs = list(zip(copies, windows[first : first + len(copies)], strict=False))
+        for copy, part in pairs:
+            copy[part] = 0
+        logits += passes.predict(copies[: len(pairs)].flatten(0, 1)).split(len(x))
+        for copy, part in pairs:
+            copy[part] = x[part]
+    drops = passes.predict(x)[..., None] - torch.stack(logits, dim=-1)
+    return drops.unflatten(-1, (len(rows), len(starts)))

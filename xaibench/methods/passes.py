@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, TypeVar
 
-import torch
 from torch import Tensor
 from torch.nn import functional
 
@@ -65,12 +64,7 @@ class Passes:
 
     def predict(self, x: Tensor) -> Tensor:
         """The logits of any number of other epochs."""
-        with torch.no_grad():
-            return torch.cat([self.network(part) for part in x.split(self.network.chunk_size)])
-
-    def of_target(self, logits: Tensor) -> Tensor:
-        """From (epochs or 1, classes) to (epochs,)."""
-        return logits.expand(len(self.target), -1).gather(1, self.target[:, None])[:, 0]
+        return self.network.predict(x)
 
     def layers(self, name: str | None = None) -> list[Layer]:
         """The temporal blocks, of which the last is the CAM layer; or only the module called `name`."""

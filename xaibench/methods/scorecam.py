@@ -21,12 +21,13 @@ def scorecam(passes: Passes, layer: str | None = None) -> Tensor:
 def _masked_logits(passes: Passes, layer: Layer) -> Tensor:
     """(epochs, filters, classes). A flat feature map masks everything out, which needs no pass of its own."""
     features = passes.activation(layer)
-    logits = passes.predict(torch.zeros_like(passes.x[:1])).repeat(*features.shape[:2], 1)
+    logits = passes.network.logits_of_zeros.repeat(*features.shape[:2], 1)
     for x, maps, own in zip(passes.x, features, logits, strict=True):
         masks = functional.interpolate(maps[None].contiguous(), x.shape, mode="bilinear", align_corners=True)[
             0
         ]
         low, high = masks.amin(dim=(1, 2), keepdim=True), masks.amax(dim=(1, 2), keepdim=True)
-        if (alive := (high > low).flatten()).any():
-            own[alive] = passes.predict(masks.sub_(low).div_(high - low + 1e-8).mul_(x)[alive])
+        masked, alive = masks.sub_(low).div_(high - low + 1e-8).mul_(x), (high > low).flatten()
+        if alive.any():
+            own[alive] = passes.predict(masked if alive.all() else masked[alive])
     return logits

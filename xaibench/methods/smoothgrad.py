@@ -1,7 +1,6 @@
 """Smilkov et al., "SmoothGrad: removing noise by adding noise" (2017)."""
 
 import torch
-from captum import attr
 from torch import Tensor
 
 from xaibench.registry import method
@@ -11,6 +10,8 @@ from xaibench.tracing.network import Network
 @method("smoothgrad", spectrum="modulus")
 def smoothgrad(model: Network, x: Tensor, target: Tensor, samples: int = 25, noise: float = 0.15) -> Tensor:
     """Mean absolute gradient under noise, whose SD is a share of the epoch's range (Smilkov et al. 2017)."""
+    from captum import attr  # slow to import
+
     library = attr.NoiseTunnel(attr.Saliency(model))
     maps = []
     for epoch, label in zip(x.split(1), target.tolist(), strict=True):

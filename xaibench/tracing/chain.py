@@ -50,7 +50,7 @@ class Chain:
 
 def as_chain(tape: Tape) -> Chain | None:
     """None unless every operation of the model is understood and keeps epochs apart."""
-    if tape.has_side_work or not tape.calls or tape.output.device.type != "cpu":
+    if tape.has_side_work or tape.makes_constants or not tape.calls or tape.output.device.type != "cpu":
         return None
     links: list[Link] = []
     largest = 1

@@ -1,4 +1,4 @@
-"""A model as every method needs it: a private copy, in evaluation mode, that returns one logit a class."""
+"""A model as every method needs it: a frozen copy, in evaluation mode, that returns one logit a class."""
 
 import copy
 from collections import Counter
@@ -51,6 +51,9 @@ def as_logits(model: nn.Module, tape: Tape) -> nn.Module:
 def prepare(model: nn.Module, x: Tensor) -> Tape:
     """The tape of that copy. Raises NotApplicable if no method could give a right map of one epoch."""
     network = private_copy(model).eval()
+    for weight in network.parameters():
+        if weight.is_leaf:  # those of copied TorchScript are not
+            weight.requires_grad_(False)
     tape = record(network, x)
     if (wrapped := as_logits(network, tape)) is not network:
         network, tape = wrapped, record(wrapped, x)

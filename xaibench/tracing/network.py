@@ -1,42 +1,47 @@
 """A model that has been studied once, and can then be run on chunk after chunk in the fastest right way."""
 
+import dataclasses
 from collections.abc import Callable
 from functools import cached_property
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from xaibench.errors import NotApplicable
 from xaibench.tracing import layout, ops
-from xaibench.tracing.chain import LARGEST_CHUNK, as_chain
+from xaibench.tracing.chain import LARGEST_CHUNK, Chain, Link, as_chain
+from xaibench.tracing.fusion import Fusion, find_fusions, fuse
 from xaibench.tracing.layout import Layer
 from xaibench.tracing.ops import Kind
 from xaibench.tracing.steps import ChainRun, ModelRun, Run
 from xaibench.tracing.tape import Call, Tape
 
 _CHUNK_VALUES = 16_000_000  # of all activations together, for a model that is no chain
+_FUSED_CHUNK = 48  # epochs
 
 
 class Network:
-    """The model of `tape`, whose weights it freezes. Without `short_cuts` the model's own code runs."""
+    """The frozen model of `tape`. Without `short_cuts`, only its own code runs."""
 
     def __init__(self, tape: Tape, short_cuts: bool) -> None:
         self.tape = tape
-        for weight in tape.model.parameters():
-            if weight.is_leaf:  # those of copied TorchScript are not
-                weight.requires_grad_(False)
-        is_precise = tape.probe.dtype in (torch.float32, torch.float64)
-        self.chain = as_chain(tape) if short_cuts and is_precise else None
+        self._has_short_cuts = short_cuts and tape.probe.dtype in (torch.float32, torch.float64)
+        self._unfused = _checked_chain(tape) if self._has_short_cuts else None
+        self.chain = self._unfused and _fused(self._unfused, find_fusions(tape))
         self._named: dict[str, Layer] = {}
         self._on_zeros: dict[int, Run] = {}
 
     @cached_property
     def chunk_size(self) -> int:
-        if self.chain:
-            return self.chain.chunk_size
+        if self._unfused:
+            return self._unfused.chunk_size
         made = (call.value for call in self.tape.calls if call.kind is not Kind.SHAPE)
         per_epoch = sum(value.numel() for value in made if value is not None) // len(self.tape.probe)
         return min(max(_CHUNK_VALUES // max(per_epoch, 1), self.fewest_epochs), LARGEST_CHUNK)
+
+    @property
+    def predicts_at_once(self) -> int:
+        return self.chain.chunk_size if self.chain else self.chunk_size
 
     @cached_property
     def fewest_epochs(self) -> int:
@@ -53,12 +58,22 @@ class Network:
 
     def __call__(self, x: Tensor) -> Tensor:
         """The logits, with a graph if `x` has one."""
-        return (self.chain or self.tape.model)(self.filled(x).clone())[: len(x)]
+        return self.chain(x) if self.chain else self._quickest(self.filled(x).clone())[: len(x)]
+
+    def predict(self, x: Tensor) -> Tensor:
+        with torch.no_grad():
+            return torch.cat([self(part) for part in x.split(self.predicts_at_once)])
+
+    @cached_property
+    def logits_of_zeros(self) -> Tensor:
+        return self.predict(torch.zeros_like(self.tape.probe[:1]))
 
     def run(self, x: Tensor, watched: Callable[[Call], bool] | None = None) -> Run:
         """A forward pass with a step for each `watched` call: by default, the usual feature maps."""
-        if self.chain:
-            return ChainRun(self.chain.links, x)
+        if self.chain and self._unfused:
+            wanted = set(filter(watched, self.tape.calls)) if watched else set()
+            is_enough = wanted <= {link.call for link in self.chain.links}
+            return ChainRun((self.chain if is_enough else self._unfused).links, x)
         overwrites = any(call.in_place for call in self.tape.calls)
         return ModelRun(self.tape.model, [x], watched or _makes_features, overwrites)
 
@@ -91,8 +106,33 @@ class Network:
         return layout.biased_layers(self.tape)
 
     @cached_property
+    def _quickest(self) -> nn.Module:
+        model = self.tape.model
+        return fuse(model, self.tape.probe, self.tape) if self._has_short_cuts else model
+
+    @cached_property
     def _blocks(self) -> list[Layer]:
         return layout.temporal_blocks(self.tape)
+
+
+def _checked_chain(tape: Tape) -> Chain | None:
+    """What a frozen model computes from its weights can be kept, unless it depends on the batch's size."""
+    chain = as_chain(dataclasses.replace(tape, makes_constants=False))
+    if chain is None or not tape.makes_constants:
+        return chain
+    try:
+        torch.testing.assert_close(chain(tape.probe[:1]), tape.output[:1].detach(), rtol=1e-3, atol=1e-5)
+    except (AssertionError, RuntimeError):
+        return None
+    return chain
+
+
+def _fused(chain: Chain, fusions: list[Fusion]) -> Chain:
+    """The same function without the tensors inside the fusions, so that more epochs fit in the cache."""
+    ends = {fusion.calls[-1]: Link(fusion.calls[-1], fusion) for fusion in fusions}
+    inside = {call for fusion in fusions for call in fusion.calls[:-1]}
+    links = tuple(ends.get(link.call, link) for link in chain.links if link.call not in inside)
+    return Chain(links, _FUSED_CHUNK) if fusions else chain
 
 
 def _makes_features(call: Call) -> bool:

@@ -59,7 +59,8 @@ class Tape:
     counts: Counter[str]
     module_outputs: dict[str, Call]
     output: Tensor
-    has_side_work: bool  # it also computes tensors, or reads values, off the way to the output
+    has_side_work: bool  # it also computes with the input, or reads its values, off the way to the output
+    makes_constants: bool  # tensors that do not depend on the input, such as constrained weights
 
     @property
     def input_shape(self) -> torch.Size:
@@ -142,8 +143,10 @@ def record(model: nn.Module, x: Tensor) -> Tape:
         if call in needed:
             needed.update(call.sources)
     calls = tuple(call for call in recorder.calls if call in needed)
-    side_work = recorder.made_constants or len(calls) < len(recorder.calls)
-    return Tape(model, probe, calls, recorder.counts, module_outputs, output, side_work)
+    side_work = len(calls) < len(recorder.calls)
+    return Tape(
+        model, probe, calls, recorder.counts, module_outputs, output, side_work, recorder.made_constants
+    )
 
 
 def _nothing_saved() -> AbstractContextManager[Any]:
