@@ -3,10 +3,12 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import torch
 
 import xaibench
 from xaibench import catalog
+from xaibench.models.pipelines import Pipeline
 from xaibench.registry import METHODS, MODELS
 
 PAGE = Path(__file__).with_name("methods.md")
@@ -16,6 +18,9 @@ def support_table() -> str:
     torch.manual_seed(0)
     x = torch.randn(2, 4, 128)
     models = {one.name: xaibench.build_model(one.name, 4, 128, 3) for one in catalog.builtin(MODELS)}
+    for model in models.values():
+        if isinstance(model, Pipeline):  # until it is fitted, a linear model stands in for it
+            model.fit(np.random.default_rng(0).normal(size=(30, 4, 128)), np.arange(30) % 3)
     reasons: list[str] = []
 
     def outcome(method: str, model: torch.nn.Module) -> str:
