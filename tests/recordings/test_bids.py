@@ -44,7 +44,7 @@ def test_the_nearest_table_whose_entities_all_fit_applies(dataset):
 
 
 def test_channel_types_and_json_keys_are_inherited(dataset):
-    dataset("channels.tsv", "name\ttype\tstatus\nFp1\tVEOG\tgood\nOz\tEEG\tbad\n")
+    dataset("channels.tsv", "name\ttype\tunits\tstatus\nFp1\tVEOG\tuV\tgood\nOz\tEEG\tuV\tbad\n")
     dataset("task-go_eeg.json", json.dumps({"EEGReference": "nose", "SamplingFrequency": 100}))
     recordings = read_recordings(dataset("sub-02/sub-02_eeg.json", json.dumps({"SamplingFrequency": 250})))
     assert recordings.info.ch_names == ["Fp2", "C3", "C4", "T7"]

@@ -1,3 +1,6 @@
+import re
+from contextlib import nullcontext
+
 import mne
 import numpy as np
 import pytest
@@ -18,6 +21,8 @@ SPELLINGS = {
     "typographic minus": lambda text: text.replace("-", "−"),
     "row numbers": lambda text: "".join(f"{i or ''},{row}\n" for i, row in enumerate(text.splitlines())),
     "upper case": str.upper,
+    "dashes for units": lambda text: text.replace("\n", "\n" + ",".join("-" * 8) + "\n", 1),
+    "exponents": lambda text: re.sub(r"(?m),(\d)$", r",\1.000e+00", text),
 }
 
 
@@ -90,6 +95,17 @@ def test_units_under_or_in_the_header_are_used(in_names, noise, tmp_path):
     assert (recordings.info.ch_names, recordings.info["sfreq"]) == (["C3", "C4", "Cz"], 250)
     np.testing.assert_allclose(recordings.files[0].eeg, noise()[:3] * 30, atol=1e-3)
     assert recordings.files[0].events == ((0.028, 0.004, "1"),)
+
+
+@pytest.mark.parametrize(
+    ("title", "rate"),
+    [("Sample_Frequency_(Hz) =,300", 300), ("fs 0.5 kHz", 500), ("Sample: 170, heart rate: 72", None)],
+)
+def test_a_title_gives_the_rate_only_if_it_states_one(title, rate, noise, tmp_path):
+    path = _table(tmp_path / "a.csv", noise)
+    path.write_text(f"# {title}\n{path.read_text()}")
+    with pytest.raises(InputError, match="sfreq") if rate is None else nullcontext():
+        assert read_recordings(path).info["sfreq"] == rate
 
 
 def test_a_table_may_have_a_row_for_each_channel(write, noise):

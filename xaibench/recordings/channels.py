@@ -188,6 +188,8 @@ def _own_positions(contents: Contents, channels: list[Channel]) -> tuple[Positio
             keys = by_key(listed).keys()
             if sum(channel_key(each.name) in keys for each in eeg) > len(eeg) / 2:
                 others = {name: place for name, place in template().items() if channel_key(name) not in keys}
+                if absent := [each.name for each in eeg if channel_key(each.name) in by_key(others)]:
+                    notes.append(f"placed by name, since the electrodes.tsv does not: {listing(absent)}.")
                 return others | listed, ["positions are those of the electrodes.tsv.", *notes]
             notes = []
         if len(own) > len(eeg) / 2:

@@ -31,11 +31,13 @@ def is_bad(event: Event) -> bool:
 
 
 def is_stage(event: Event) -> bool:
-    return bool(_STAGE.match(event.label)) and event.duration > 0
+    """A brief R or W is a cue."""
+    lasts = event.duration > 0 if "stage" in event.label.casefold() else event.duration >= _STAGE_S
+    return lasts and bool(_STAGE.match(event.label))
 
 
 def stages_among(events: Iterable[Event], is_scored: bool) -> frozenset[str]:
-    """The labels of a hypnogram whose entries span several windows. R or W may also be a plain cue."""
+    """The labels of a hypnogram whose entries span several windows."""
     stages = list(filter(is_stage, events))
     lasts = any(
         each.duration > _STAGE_S or (is_scored and "stage" in each.label.casefold()) for each in stages
@@ -44,8 +46,10 @@ def stages_among(events: Iterable[Event], is_scored: bool) -> frozenset[str]:
 
 
 def label_of(value: object) -> str:
-    """One spelling for 1, 1.0 and ' 1', and single spaces within text."""
+    """One spelling for 1, 1.0, 1e+00 and ' 1', and single spaces within text."""
     text = " ".join(unicodedata.normalize("NFC", str(value)).split())
+    if re.fullmatch(r"[-+]?\d(\.\d+)?[eE][-+]\d\d", text):  # as NumPy's savetxt writes every number
+        text = repr(float(text))
     whole = re.fullmatch(r"\+?(-?\d+)([.,]0{1,2}|\.0*)?", text)
     return str(int(whole[1])) if whole else text
 

@@ -13,13 +13,14 @@ class Export:
     sign: str  # found at the start of its files
     marker: str  # the column of events
     unit: str = "µV"
-    events_on_own_rows: bool = False  # with no sample; rows with a sample may lack that last cell
+    # Where events have rows of their own, the columns that those leave empty. Other rows may lack the marker.
+    samples: str = ""
 
 
 EXPORTS = (
     Export("OpenBCI", r"OpenBCI Raw E[EX]G Data", r"marker( channel)?"),
-    Export("Emotiv", r"\bEEG\.Counter\b", "markervalueint"),
-    Export("Mind Monitor", r"TimeStamp\W.*\bRAW_TP9\b", "elements", events_on_own_rows=True),
+    Export("Emotiv", r"\bEEG\.Counter\b", "marker ?value ?int"),
+    Export("Mind Monitor", r"(?=.*\bTime ?Stamp\b).*\bRAW[_ ]TP9\b", "elements", samples=r"raw[_ ].+"),
 )
 
 # What a name says of a channel in any file. The first kind that matches the start of the name wins.
@@ -27,20 +28,20 @@ KIND_BY_NAME = {
     "eog": r".*eog|(veo|heo|loc|roc)\b",
     "emg": r".*emg",
     "ecg": r".*e[ck]g",
-    "stim": r"(status|trig(ger)?|sti|stim|marker|event|label|class)s?[\W_\d]*(channel|id|code|valueint)?$",
+    "stim": r"(status|trig(ger)?|sti|stim|marker|event|label|class)s?[\W_\d]*(channel|id|code|value ?int)?$",
     "misc": "|".join(
         [
             r"exg(?! channel)|resp|gsr|eda|ppg|pleth|temp|cop|force|misc|erg|photo|heart|pulse|s[ap]o2",
             r"acc|gyro|mag(n|[\W_]?[xyz])|mot\.|quat|(analog|digital) channel",  # movement, spare inputs
-            r"(raw)?[ce]q([\W_]|$)|hsi|headband|contact|imp(edance|[\W_])|.*quality|valid|interpolated",
+            r"(raw ?)?[ce]q([\W_]|$)|hsi|head ?band|contact|imp(edance|[\W_])|.*quality|valid|interpolated",
             r".*(batt|counter|time|sequence)|packet|package|epoch|sample|date|clock|rssi|adc_|other|not used",
             r"(marker|event)[\W_]?(index|type|hardware|date|duration|marker)",
-            r"(delta|theta|alpha|beta|gamma)_|pow\.|pm\.|mc\.|fe\.|mellow|concentration",
+            r"(delta|theta|alpha|beta|gamma)[_ ]|pow\.|pm\.|mc\.|fe\.|mellow|concentration",
             r"attention|meditation|optics|sync",
         ]
     ),
 }
-NAME_PREFIX = re.compile(r"(?i)^(eeg\.|raw_|pol )(?=[a-z])")  # Emotiv, Mind Monitor, Nihon Kohden
+NAME_PREFIX = re.compile(r"(?i)^(eeg\.|raw[_ ]|pol )(?=[a-z])")  # Emotiv, Mind Monitor, Nihon Kohden
 
 # Files named so belong together, although their last letters differ: Sleep-EDF.
 PAIRED_NAME = re.compile(r"(?i)(s[ct]\d{4}[a-z])[a-z0-9]-(psg|hypnogram)")

@@ -70,7 +70,7 @@ def read_montage(montage: str) -> tuple[Positions, list[str]]:
 def read_electrodes(path: Path) -> tuple[Positions, list[str]]:
     """Those that a BIDS electrodes.tsv places, in the system that its coordsystem.json names."""
     facts = metadata(path, "coordsystem")
-    system = str(facts.get("EEGCoordinateSystem", "")).casefold()
+    system = str(facts.get("EEGCoordinateSystem", "")).strip(" .").casefold()
     with reading(path):
         marks = facts.get("AnatomicalLandmarkCoordinates") or {}
         if any(

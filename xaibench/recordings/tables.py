@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +24,7 @@ _MOST_CHANNELS = 350
 _COMMA_DECIMAL = re.compile(r"[-+]?\d*,\d+(e[-+]?\d+)?", re.IGNORECASE)
 _COMMA_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _KEY_AND_VALUE = re.compile(r"\s*[a-z][a-z ]+:.", re.IGNORECASE)
-_OTHER_UNIT = re.compile(r"\W*(m?s|secs?|seconds|[cm]?m)\W*", re.IGNORECASE)
+_OTHER_UNIT = re.compile(r"\W*(m?s|secs?|seconds|[cm]?m|counts?|a\.?u\.?)\W*", re.IGNORECASE)
 _POINT_DECIMAL = re.compile(r"[-+]?\d*\.\d+")
 
 
@@ -106,8 +107,8 @@ def read_table(path: Path) -> Table:
         0,
     )
     (top_line, top), rest = rows[first], rows[first + 1 :]
-    preamble = "\n".join(text.split("\n", top_line)[: top_line - 1])
-    export = export_of(f"{preamble}\n{','.join(top)}")
+    preamble = "\n".join(text.split("\n", top_line)[: top_line - 1]).replace("\xa0", " ")
+    export = export_of(f"{preamble}\n{','.join(map(str.strip, top))}")
     # A time of day does not make a row a header.
     has_header = any(
         not (looks_numeric(cell) or cell.strip().casefold() in MISSING or re.match(r"[-\d T]*\d:\d\d", cell))
@@ -120,10 +121,10 @@ def read_table(path: Path) -> Table:
     width = len(top)
     while width > 1 and has_header and not top[width - 1].strip():
         width -= 1
-    below = next((row for _, row in rest if "".join(row).strip()), [])
-    units = below if has_header and _is_units(below) else []
+    below = list(islice((row for _, row in rest if "".join(row).strip()), _SNIFFED_LINES))
+    units = below[0] if has_header and below and _is_units(below[0], below[1:]) else []
     shortest = width - bool(
-        export and export.events_on_own_rows and re.fullmatch(export.marker, top[width - 1], re.I)
+        export and export.samples and re.fullmatch(export.marker, top[width - 1].strip(), re.I)
     )
 
     body: list[list[str]] = []
@@ -161,11 +162,12 @@ def _header_above(preamble: str, delimiter: str, first_row: list[str]) -> list[s
     return names if len(names) == len(first_row) else []
 
 
-def _is_units(row: list[str]) -> bool:
-    filled = [cell for cell in row if cell.strip().casefold() not in MISSING]
-    return not any(map(looks_numeric, filled)) and any(
-        voltage_unit(each) or _OTHER_UNIT.fullmatch(each) for each in filled
-    )
+def _is_units(row: list[str], later: list[list[str]]) -> bool:
+    """Units stand above numbers, which tells them from a column of units. Dashes stand for none."""
+    numeric = {index for each in later for index, cell in enumerate(each) if looks_numeric(cell)}
+    named = [index for index, cell in enumerate(row) if voltage_unit(cell) or _OTHER_UNIT.fullmatch(cell)]
+    is_dashes = not "".join(row).strip("-–[]() ")
+    return is_dashes or (not any(map(looks_numeric, row)) and bool(numeric.intersection(named)))
 
 
 def _is_float(cell: str) -> bool:

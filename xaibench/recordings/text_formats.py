@@ -30,8 +30,8 @@ _COUNTER = re.compile(r"(?i)|#|index|samples?([ _]?(index|number))?|(eeg\.)?coun
 _OTHER_CLOCK = re.compile(r"(?i).*time.?stamp.*|.*(unix|lsl|date).?time.*")
 _OTHER_MARKER = re.compile(r"(?i)event[ _]?markers?|condition")
 _STATED_RATE = re.compile(
-    r"(?i)\b(?:sampl(?:e|ing)(?:[ _]?(?:rate|freq(?:uency)?))?(?=[\W_]*(?:hz)?\W*?[:=,;\t])|s?rate|fs|sfreq)"
-    r"[\W_]*(?:hz\W*)?(?:eeg_)?(\d+(?:\.\d+)?)\s*(k?)|^time:(\d+)hz"
+    r"(?i)(?:\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|sampling(?=:)|srate|fs|sfreq)[\W_]*(?:hz\W*)?"
+    r"(?:eeg_)?|^time:(?=\d+hz))(\d+(?:\.\d+)?)\s*(khz)?"
 )
 
 
@@ -42,7 +42,7 @@ def read_csv(path: Path, settings: ReadSettings) -> Contents:
     marker = _marker_column(table, header, settings)
     clocks = [index for index, name in enumerate(header) if _TIME.fullmatch(name) and index != marker]
     apart: list[tuple[int, str]] = []
-    if table.export and table.export.events_on_own_rows:
+    if table.export and table.export.samples:
         table, apart = _without_event_rows(table, table.export, marker)
     require(len(table.lines) > 1, f"{path} holds no samples. Export it again.")
     sfreq, gaps, notes = _timing(table, clocks, settings.sfreq)
@@ -152,25 +152,18 @@ def _without_event_rows(
     table: Table, export: Export, marker: int | None
 ) -> tuple[Table, list[tuple[int, str]]]:
     """The rows with samples, and each other row's event with the number of the sample that follows it."""
-    own = next((i for i, name in enumerate(table.header) if re.fullmatch(export.marker, name, re.I)), None)
-    if own is None:
-        return table, []
-    labels = table.texts(own)
-    others = [
-        table.columns[i] for i, name in enumerate(table.header) if i != own and not _TIME.fullmatch(name)
+    sampled = [
+        table.texts(i) for i, name in enumerate(table.header) if re.fullmatch(export.samples, name, re.I)
     ]
-    is_event = [
-        bool(label) and not any(cells[row].strip() for cells in others) for row, label in enumerate(labels)
-    ]
-    rows = np.flatnonzero(is_event).tolist()
-    events = [(row - earlier, labels[row]) for earlier, row in enumerate(rows) if own == marker]
-    return table.without(set(rows)), events
+    rows = [row for row, cells in enumerate(zip(*sampled, strict=True)) if not any(cells)]
+    labels = [""] * len(table.lines) if marker is None else table.texts(marker)
+    return table.without(set(rows)), [(row - n, labels[row]) for n, row in enumerate(rows) if labels[row]]
 
 
 def _timing(table: Table, clocks: list[int], given: float | None) -> tuple[float, list[int], list[str]]:
     """The sampling rate, the rows that follow a gap, and notes."""
     found = _STATED_RATE.search(table.preamble) or _STATED_RATE.search(table.header[0])
-    stated = float(found[1] or found[3]) * (1000 if found[2] else 1) if found else None
+    stated = _plausible(float(found[1]) * (1000 if found[2] else 1)) if found else None
     name, seconds = "", None
     if clocks:
         name, seconds = table.header[clocks[0]], _seconds(table, clocks[0])
@@ -183,7 +176,7 @@ def _timing(table: Table, clocks: list[int], given: float | None) -> tuple[float
     notes = [f"{counted(len(gaps), 'gap')} in column '{name}', which no epoch spans."] * bool(gaps and name)
     if name and measured is None:
         notes.append(f"column '{name}' does not rise from row to row, so gaps cannot be seen.")
-    plausible = measured if measured and PLAUSIBLE_HZ[0] <= measured <= PLAUSIBLE_HZ[1] else None
+    plausible = _plausible(measured)
 
     # A maker's rate is its amplifier's. Any other title may have outlived a resampling.
     if sfreq := given or (stated if table.export or not plausible else None):
@@ -201,6 +194,10 @@ def _timing(table: Table, clocks: list[int], given: float | None) -> tuple[float
     if stated and abs(stated / sfreq - 1) > 0.02:
         notes.append(f"the header says {stated:g} Hz, which the time stamps contradict.")
     return sfreq, gaps, [f"the sampling rate, {sfreq:g} Hz, was measured from column '{name}'.", *notes]
+
+
+def _plausible(rate: float | None) -> float | None:
+    return rate if rate and PLAUSIBLE_HZ[0] <= rate <= PLAUSIBLE_HZ[1] else None
 
 
 def _seconds(table: Table, column: int) -> np.ndarray:
