@@ -29,12 +29,12 @@ class Forward:
     def run(self) -> Run:
         return self.network.run(self.x)
 
-    def run_through(self, key: Key) -> Run:
-        """One that has a step for this call. Few calls need another than the first."""
+    def run_through(self, call: Call) -> Run:
+        """One that shows this call's output and gradient. Few calls need another than the first."""
         for run in (self.run, *self._other_runs):
-            if key in self.network.as_recorded(run).steps:
+            if self.network.as_recorded(run).shows(call):
                 return run
-        self._other_runs.append(self.network.run(self.x, lambda call: call.key == key))
+        self._other_runs.append(self.network.run(self.x, lambda other: other.key == call.key))
         return self._other_runs[-1]
 
 
@@ -72,13 +72,13 @@ class Passes:
 
     def activation(self, layer: Layer) -> Tensor:
         """(epochs, filters, channels, time), at the layer's own resolution."""
-        step = self._forward.run_through(layer.call.key).steps[layer.call.key]
+        step = self._forward.run_through(layer.call).steps[layer.call.key]
         return self._hand_out(layer.as_image(step.output))
 
     def gradient(self, layer: Layer | None = None) -> Tensor:
         """Shaped like `x`, or like the layer's activation."""
         key = layer.call.key if layer else None
-        run = self._forward.run_through(key) if key else self._forward.run
+        run = self._forward.run_through(layer.call) if layer else self._forward.run
         if run not in self._gradients:
             self._gradients[run] = {}, run.gradients(self._one_hot(run))
         found, rest = self._gradients[run]

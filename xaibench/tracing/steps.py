@@ -59,6 +59,9 @@ class ChainRun:
             x = self.steps[link.call.key].output
         self.output = x
 
+    def shows(self, call: Call) -> bool:
+        return call.key in self.steps
+
     def backward(self, gradient: Tensor, rule: Rule) -> Tensor:
         for step in reversed(self.steps.values()):
             gradient = rule(step, gradient)
@@ -92,6 +95,9 @@ class ModelRun(Recorder):
         self._inputs = [tensor.detach().requires_grad_() for tensor in inputs]
         self._result = self.run(function, *self._inputs)
         self.output = next(tensors_in(self._result)).detach()
+
+    def shows(self, call: Call) -> bool:
+        return call.key in self.steps and self._watched(call)
 
     def backward(self, gradient: Any, rule: Rule) -> Any:
         self._switch.rule = rule
