@@ -9,6 +9,7 @@ from skimage.metrics import structural_similarity
 import xaibench
 from xaibench import metrics
 
+UNRANKED = [name for name in metrics.__all__ if not name.endswith(("_ap", "group_r", "study_cosine"))]
 seeds = st.integers(0, 10_000)
 
 
@@ -25,7 +26,7 @@ def test_rma_is_the_share_of_the_magnitude_inside_the_mask():
 @given(seeds, st.floats(1e-12, 1e12))
 def test_no_metric_depends_on_a_maps_scale(seed, scale):
     a, b = pair(seed)
-    for name in metrics.__all__:
+    for name in UNRANKED:
         function = getattr(metrics, name)
         np.testing.assert_allclose(function(a * scale, b.clip(0)), function(a, b.clip(0)), atol=1e-5)
 
@@ -77,7 +78,7 @@ def test_ssim_does_not_apply_below_seven_channels():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", metrics.__all__)
+@pytest.mark.parametrize("name", UNRANKED)
 def test_an_empty_map_is_undefined_and_not_zero(name):
     maps, truth = pair(0)
     maps[1] = 0

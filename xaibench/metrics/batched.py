@@ -10,13 +10,16 @@ import numpy as np
 from xaibench.errors import InputError
 
 
-def per_epoch(formula: Callable[[np.ndarray, np.ndarray], float]) -> Callable[..., Any]:
+def per_epoch(formula: Callable[..., float]) -> Callable[..., Any]:
     """Apply a formula for two (channels, time) arrays to batches. One epoch at a time stays in cache."""
+
+    signature = inspect.signature(formula)
 
     @functools.wraps(formula)
     def batched(*arguments: Any, **keywords: Any) -> Any:
-        maps, other = inspect.signature(formula).bind(*arguments, **keywords).args
-        first, second = _as_array(maps), _as_array(other)
+        given = signature.bind(*arguments, **keywords)
+        maps, other = given.args
+        first, second = as_array(maps), as_array(other)
         if first.ndim != 3:
             raise InputError(f"Maps must be (epochs, channels, time), not {first.shape}.")
         try:
@@ -24,7 +27,8 @@ def per_epoch(formula: Callable[[np.ndarray, np.ndarray], float]) -> Callable[..
         except ValueError:
             raise InputError(f"Maps of shape {first.shape} cannot be compared with {second.shape}.") from None
         with np.errstate(invalid="ignore", divide="ignore"):
-            values = [formula(a.astype(float), b.astype(float)) for a, b in zip(first, second, strict=True)]
+            pairs = zip(first, second, strict=True)
+            values = [formula(a.astype(float), b.astype(float), **given.kwargs) for a, b in pairs]
         if hasattr(maps, "detach"):
             return (maps if maps.is_floating_point() else maps.float()).new_tensor(values)
         return np.array(values, dtype=float)
@@ -48,7 +52,7 @@ def is_constant(values: np.ndarray) -> bool:
     return bool(high - low <= 1e-6 * max(abs(low), abs(high)))
 
 
-def _as_array(values: Any) -> np.ndarray:
+def as_array(values: Any) -> np.ndarray:
     if hasattr(values, "detach"):
         values = values.detach().cpu().double()
     return np.asarray(values)

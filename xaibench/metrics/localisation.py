@@ -15,14 +15,14 @@ _TOP_SHARE = 0.05
 @per_epoch
 def rma(maps: np.ndarray, mask: np.ndarray) -> float:
     """Share of the relevance that lies inside the mask."""
-    return _share_inside(np.abs(maps), mask)
+    return share_inside(np.abs(maps), mask)
 
 
 @metric("rma_top5")
 @per_epoch
 def rma_top5(maps: np.ndarray, mask: np.ndarray) -> float:
     """The same among the largest 5 % of values."""
-    return _share_inside(_top(np.abs(maps)), mask)
+    return share_inside(_top(np.abs(maps)), mask)
 
 
 @register(METRICS, "cosine", compares="truth", spatial=True)
@@ -50,17 +50,17 @@ def topography_r(maps: np.ndarray, truth: np.ndarray) -> float:
 @per_epoch
 def band_mass(maps: np.ndarray, mask: np.ndarray) -> float:
     """Share of the relevance per channel and frequency that lies inside the true band."""
-    return _share_inside(np.abs(maps), mask)
+    return share_inside(np.abs(maps), mask)
 
 
 @register(METRICS, "artifact_share", compares="artifact")
 @per_epoch
 def artifact_share(maps: np.ndarray, truth: np.ndarray) -> float:
     """Share of the relevance that lies in the time of an artifact, where a scenario has one."""
-    return _share_inside(np.abs(maps), truth)
+    return share_inside(np.abs(maps), truth)
 
 
-def _share_inside(magnitude: np.ndarray, mask: np.ndarray) -> float:
+def share_inside(magnitude: np.ndarray, mask: np.ndarray) -> float:
     inside = mask != 0
     return (magnitude * inside).sum() / magnitude.sum() if inside.any() else np.nan
 

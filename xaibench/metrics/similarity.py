@@ -25,19 +25,19 @@ def pearson_abs(maps: np.ndarray, other: np.ndarray) -> float:
 
 @metric("ssim", compares="maps")
 @per_epoch
-def ssim(maps: np.ndarray, other: np.ndarray) -> float:
+def ssim(maps: np.ndarray, other: np.ndarray, *, backend: str = "auto") -> float:
     """Structural similarity of two maps, each scaled to a largest magnitude of 1."""
-    return _structural_similarity(maps, other)
+    return _structural_similarity(maps, other, backend)
 
 
 @metric("ssim_abs", compares="maps")
 @per_epoch
-def ssim_abs(maps: np.ndarray, other: np.ndarray) -> float:
+def ssim_abs(maps: np.ndarray, other: np.ndarray, *, backend: str = "auto") -> float:
     """Structural similarity of their magnitudes."""
-    return _structural_similarity(np.abs(maps), np.abs(other))
+    return _structural_similarity(np.abs(maps), np.abs(other), backend)
 
 
-def _structural_similarity(a: np.ndarray, b: np.ndarray) -> float:
+def _structural_similarity(a: np.ndarray, b: np.ndarray, backend: str) -> float:
     """scikit-image's result, several times faster: benchmarks/speed.py shows both."""
     if min(a.shape) < _WINDOW:
         raise NotApplicable(f"SSIM needs at least {_WINDOW} channels and samples")
@@ -45,6 +45,10 @@ def _structural_similarity(a: np.ndarray, b: np.ndarray) -> float:
         return np.nan
     data_range = 2 if min(a.min(), b.min()) < 0 else 1
     a, b = (np.float32(m / np.abs(m).max()) for m in (a, b))  # type: ignore[assignment]
+    if backend == "reference":
+        from skimage.metrics import structural_similarity
+
+        return structural_similarity(a, b, win_size=_WINDOW, data_range=data_range)
     mean_a, mean_b, mean_squares, mean_product = map(_window_mean, (a, b, a * a + b * b, a * b))
     product, squares = mean_a * mean_b, mean_a**2 + mean_b**2
     unbiased = _WINDOW**2 / (_WINDOW**2 - 1)
