@@ -1,7 +1,7 @@
 description: A P300 on the left or on the right
 sfreq: 128
 duration: 1.0
-headline: {study: cosine, ours: topography_r}
+headline: {study: study_cosine, ours: topography_r}
 answers: {where: topography_r}
 classes:
   left:

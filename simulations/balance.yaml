@@ -2,7 +2,7 @@ description: The P1, N1 and P2 that follow a balance perturbation, against quiet
 sfreq: 250
 duration: 0.7
 tmin: -0.2
-headline: {study: rma, ours: rma}
+headline: {study: rma, ours: time_ap}
 answers: {}
 background: {rms_uv: 10, color: pink, sensor_noise: 0.1, dipoles: null}
 artifacts: {}

@@ -2,7 +2,7 @@ description: Motor imagery with a shortcut; one class blinks far more often than
 sfreq: 100
 duration: 1.5
 tmin: 0.0
-headline: {study: cosine, ours: topography_r}
+headline: {study: study_cosine, ours: topography_r}
 answers: {}
 background: {rms_uv: 10, color: pink, sensor_noise: 0.1, dipoles: null}
 artifacts:

@@ -2,8 +2,8 @@ description: Four ERPs that differ in latency, sign and source
 sfreq: 250
 duration: 1.0
 tmin: 0.0
-headline: {study: rma, ours: rma}
-answers: {when: rma}
+headline: {study: rma, ours: time_ap}
+answers: {when: time_ap}
 background: {rms_uv: 10, color: pink, sensor_noise: 0.1, dipoles: null}
 artifacts: {}
 classes:

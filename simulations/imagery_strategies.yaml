@@ -2,7 +2,7 @@ description: Motor imagery after 2 s of rest; a mu and an occipital alpha rhythm
 sfreq: 128
 duration: 5.75
 tmin: -2.0
-headline: {study: cosine, ours: topography_r}
+headline: {study: study_cosine, ours: topography_r}
 background: {rms_uv: 10, color: pink, sensor_noise: 0.1, dipoles: null}
 artifacts:
   blink: {rate: 0.2}

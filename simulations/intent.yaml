@@ -2,7 +2,7 @@ description: Walking and turning either way, each with its own slow potentials; 
 sfreq: 100
 duration: 5.0
 tmin: 0.0
-headline: {study: cosine, ours: topography_r}
+headline: {study: study_cosine, ours: topography_r}
 background: {rms_uv: 10, color: pink, sensor_noise: 0.1, dipoles: null}
 artifacts: {}
 classes:

@@ -2,7 +2,7 @@ description: Left against right motor imagery; the mu rhythm drops opposite the 
 sfreq: 100
 duration: 3.8
 tmin: 0.0
-headline: {study: cosine, ours: topography_r}
+headline: {study: study_cosine, ours: topography_r}
 answers: {}
 background: {rms_uv: 10, color: pink, sensor_noise: 0.1, dipoles: null}
 artifacts: {}

@@ -2,7 +2,7 @@ description: The same ERPs and bursts, from left against right sources
 sfreq: 250
 duration: 1.0
 tmin: 0.0
-headline: {study: cosine, ours: topography_r}
+headline: {study: study_cosine, ours: topography_r}
 answers: {where: topography_r}
 background: {rms_uv: 10, color: pink, sensor_noise: 0.1, dipoles: null}
 artifacts: {}

@@ -2,8 +2,8 @@ description: Bursts in four frequency bands, from the same sources
 sfreq: 250
 duration: 1.0
 tmin: 0.0
-headline: {study: rma, ours: rma}
-answers: {rhythm: band_mass}
+headline: {study: rma, ours: time_ap}
+answers: {rhythm: band_ap}
 background: {rms_uv: 10, color: pink, sensor_noise: 0.1, dipoles: null}
 artifacts: {}
 classes:

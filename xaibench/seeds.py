@@ -22,9 +22,14 @@ def added(default: Any) -> Any:
 
 
 def _plain(value: Any) -> Any:
+    """A field's metadata may hold `keyed_as`, a function that spells its value as stored keys have it."""
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         pairs = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
-        return {f.name: item for f, item in pairs if not (f.metadata.get("added") and item == f.default)}
+        return {
+            field.name: field.metadata["keyed_as"](item) if "keyed_as" in field.metadata else item
+            for field, item in pairs
+            if not (field.metadata.get("added") and item == field.default)
+        }
     if hasattr(value, "tolist"):
         return value.tolist()
     raise TypeError(f"{type(value).__name__} has no stable fingerprint")

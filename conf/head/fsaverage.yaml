@@ -8,3 +8,6 @@ channels: [
   P5, PO7, PO3, POz, PO4, PO8, P6, P2, CPz, CP4, TP8, C6, C2, FC4, FT8, F6, AF8, AF4, F2, Iz]
 conductivities: [0.3, 0.006, 0.3]  # brain, skull, scalp; S/m
 skull_mm: 7
+jitter: false    # true: each seed draws another skull conductivity, and other electrode and source positions
+jitter_skull: 2  # the conductivity lies within this factor of the nominal one
+jitter_mm: 3     # standard deviation along each axis

@@ -42,7 +42,8 @@ def cached_arrays(key: object, compute: Callable[[], dict[str, np.ndarray]]) -> 
             for old in by_age[:-_MOST_LEAD_FIELDS]:
                 old.unlink()
         files.write_arrays(path, arrays, {"format": _FORMAT})
-    return arrays
+        # As read, since another memory layout rounds otherwise, which turns the weakest axes of the noise.
+        return (files.read_arrays(path) or [arrays])[0]
 
 
 def _path(key: object, ending: str) -> Path:

@@ -6,7 +6,7 @@ Points are (n, 3) in MNI millimetres. `fields` gives the potentials of unit dipo
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import mne
@@ -37,7 +37,15 @@ class TemplateConductor:
 
     settings: HeadSettings
     electrodes: dict[str, np.ndarray]
+    skull_factor: float = 1.0  # times the skull's conductivity
     is_fixed = False
+
+    def jittered(self, rng: np.random.Generator) -> TemplateConductor:
+        """Another skull, and each electrode a little off its place."""
+        factor = self.settings.jitter_skull ** rng.uniform(-1, 1)
+        spread = self.settings.jitter_mm / 1000
+        moved = {name: place + rng.normal(0, spread, 3) for name, place in self.electrodes.items()}
+        return TemplateConductor(self.settings, moved, factor)
 
     def fields(self, points: np.ndarray) -> np.ndarray:
         key = (self._key(), points)
@@ -73,17 +81,22 @@ class TemplateConductor:
     def whole_cap(self) -> TemplateConductor:
         """The same head under the 10-20 electrodes."""
         positions = montage_positions(TEMPLATE_MONTAGE)
-        return TemplateConductor(self.settings, {name: positions[name] for name in _TEN_TWENTY.split()})
+        return replace(self, electrodes={name: positions[name] for name in _TEN_TWENTY.split()})
 
     def _key(self) -> object:
-        settings = self.settings
-        return settings.kind, settings.conductivities, settings.skull_mm, list(self.electrodes.values())
+        return self.settings.kind, *self._physics, list(self.electrodes.values())
+
+    @property
+    def _physics(self) -> tuple[tuple[float, float, float], float]:
+        brain, skull, scalp = self.settings.conductivities
+        return (brain, skull * self.skull_factor, scalp), self.settings.skull_mm
 
     def _model(self) -> mne.bem.ConductorModel:
         if self.settings.kind == "sphere":
-            return mne.make_sphere_model("auto", "auto", make_info(montage_positions(TEMPLATE_MONTAGE), 1.0))
-        physics = self.settings.conductivities, self.settings.skull_mm
-        return cached_bem(physics, lambda: mne.make_bem_solution(fsaverage.layers(*physics)))
+            info = make_info(montage_positions(TEMPLATE_MONTAGE), 1.0)
+            sigmas = 0.33, 1.0, 0.004 * self.skull_factor, 0.33  # MNE's: brain, fluid, skull, scalp
+            return mne.make_sphere_model("auto", "auto", info, sigmas=sigmas)
+        return cached_bem(self._physics, lambda: mne.make_bem_solution(fsaverage.layers(*self._physics)))
 
     def _solve(self, points: np.ndarray, depth_mm: float, model: mne.bem.ConductorModel) -> np.ndarray:
         # MNE drops points outside silently and fails if none is left, so one deep point comes along.
@@ -123,6 +136,10 @@ class ForwardConductor:
         return self.points[_nearest(self.points, points)]
 
     def whole_cap(self) -> ForwardConductor:
+        return self
+
+    def jittered(self, rng: np.random.Generator) -> ForwardConductor:
+        """The file fixes its skull and electrodes."""
         return self
 
 

@@ -8,23 +8,30 @@ from numpy.typing import ArrayLike
 
 from xaibench.config import require
 from xaibench.errors import InputError
+from xaibench.seeds import derive_seed
 from xaibench.simulation import electrodes
 from xaibench.simulation.conductors import ForwardConductor, TemplateConductor, read_forward
 from xaibench.simulation.head_settings import HeadSettings
+from xaibench.simulation.variation import generator
 
+_MOVED_DEPTH_MM = 5.0  # inside the skull, near which a BEM is inexact
 _CANDIDATES = 8  # of which each background dipole takes the farthest from those before it
 
 
 class Head:
     """Average-referenced topographies, scaled so that a typical source's peak channel has gain 1.
 
-    With `info`, the channels are those of a recording, and the settings' own are ignored.
+    With `info`, the channels are those of a recording, and the settings' own are ignored. With the
+    settings' `jitter`, `seed` draws the head; `electrodes` stay where the experimenter believes they are.
     """
 
-    def __init__(self, settings: HeadSettings, info: mne.Info | None = None) -> None:
+    def __init__(self, settings: HeadSettings, info: mne.Info | None = None, seed: int = 0) -> None:
         self._conductor = _conductor(settings, info)
         placed = self._conductor.electrodes
         self.electrodes = dict(zip(info["ch_names"], placed.values(), strict=True)) if info else placed
+        self._seed, self._jitter_mm = seed, settings.jitter_mm if settings.jitter else 0.0
+        if settings.jitter:
+            self._conductor = self._conductor.jittered(generator(seed))
         self._grid_points, fields = self._conductor.grid()
         self._grid = self._project(fields, self._grid_points)
         self._scale = 1 / np.median(np.abs(self._grid).max(axis=0))
@@ -45,6 +52,9 @@ class Head:
             orientation is not None or points.any(axis=1).all(),
             f"{where} at (0, 0, 0) cannot point away from the origin. Give it an orientation.",
         )
+        if self._jitter_mm:
+            moved = self._conductor.fields(self._moved(points))
+            fields = np.where(np.isfinite(moved), moved, fields)
         return self._scale * self._project(fields, points if orientation is None else np.array(orientation))
 
     def joint_topography(
@@ -73,6 +83,11 @@ class Head:
             chosen.append(candidates[gaps[candidates].argmax()])
             gaps = np.minimum(gaps, np.linalg.norm(points - points[chosen[-1]], axis=1))
         return self._scale * self._grid[:, chosen]
+
+    def _moved(self, points: np.ndarray) -> np.ndarray:
+        """A source moves alike in every component that names it, and stays in the brain."""
+        steps = [generator(self._seed, derive_seed(point)).normal(0, self._jitter_mm, 3) for point in points]
+        return self._conductor.nearest_inside(points + steps, _MOVED_DEPTH_MM)
 
     def _project(self, fields: np.ndarray, directions: np.ndarray) -> np.ndarray:
         lengths = np.linalg.norm(directions, axis=-1, keepdims=True)

@@ -70,10 +70,13 @@ class Planted:
             for waveform in self._waveforms
         ]
 
-    def draw(self, chances: Sequence[float], rate: float = 1.0) -> Draw | None:
+    def draw(self, chances: Sequence[float], rate: float = 1.0, label: int | None = None) -> Draw | None:
+        """With a `label`, the waveform is that class's own rather than drawn."""
         if chances[2] >= rate * self.component.probability:
             return None
         option = bisect.bisect(self._odds, chances[0] * self._odds[-1])
+        if label is not None:
+            option = label % len(self._odds)
         source = int(chances[1] * len(self._topographies))
         varying = zip(self._varying[option], chances[_CHOICES:], strict=False)
         values = {name: value.at(chance) for (name, value), chance in varying}
@@ -81,14 +84,23 @@ class Planted:
 
 
 def draw_epoch(
-    planted: Sequence[Planted], seed: int, label: int, number: int, rates: Sequence[float] | None = None
+    planted: Sequence[Planted],
+    seed: int,
+    label: int,
+    number: int,
+    rates: Sequence[float] | None = None,
+    by_class: bool = False,
 ) -> list[Draw]:
     """The components that occur in the `number`-th epoch of a class."""
     if not planted:
         return []
     chances = quantiles(seed, label, number, _QUANTILES * len(planted))
     draws = (
-        item.draw(chances[k * _QUANTILES : (k + 1) * _QUANTILES], rates[k] if rates else 1.0)
+        item.draw(
+            chances[k * _QUANTILES : (k + 1) * _QUANTILES],
+            rates[k] if rates else 1.0,
+            label if by_class else None,
+        )
         for k, item in enumerate(planted)
     )
     return [draw for draw in draws if draw]

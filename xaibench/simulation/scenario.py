@@ -8,8 +8,11 @@ from typing import Any
 
 from xaibench.config import parse, require
 from xaibench.names import match_name
+from xaibench.questions import TITLES, in_format_1
+from xaibench.seeds import added
 from xaibench.simulation.artifacts import Artifact, parse_artifact
 from xaibench.simulation.components import Component, Point, SourceSets, parse_component, shared_source_sets
+from xaibench.simulation.distractors import Distractor, parse_distractor
 from xaibench.simulation.waveforms import Color, Oscillation
 
 _WHERE = "simulation"
@@ -20,7 +23,7 @@ class Headline:
     """The metric that each recommendation rule ranks by."""
 
     study: str = "rma"
-    ours: str = "rma"
+    ours: str = "time_ap"
 
 
 @dataclass(frozen=True)
@@ -44,15 +47,21 @@ class Scenario:
     sfreq: float
     duration: float
     tmin: float
-    headline: Headline
-    answers: dict[str, str]
+    headline: Headline = field(metadata={"keyed_as": lambda headline: in_format_1(vars(headline))})
+    answers: dict[str, str] = field(metadata={"keyed_as": in_format_1})
     background: BackgroundSettings
     classes: tuple[SignalClass, ...]
     artifacts: tuple[Artifact, ...]
+    distractors: tuple[Distractor, ...] = added(())
 
     @property
     def class_names(self) -> tuple[str, ...]:
         return tuple(signal_class.name for signal_class in self.classes)
+
+    @property
+    def judged_on(self) -> tuple[str, ...]:
+        """The metrics that the default rule ranks by."""
+        return tuple(dict.fromkeys([*self.answers.values(), self.headline.ours]))
 
     @property
     def has_bands(self) -> bool:
@@ -73,6 +82,7 @@ class _Written:
     background: BackgroundSettings = BackgroundSettings()
     sources: dict[str, tuple[Point, ...]] = field(default_factory=dict)
     artifacts: dict[str, dict[str, Any] | None] | None = None
+    distractors: dict[str, dict[str, Any] | None] | None = None
 
 
 def parse_scenario(mapping: Mapping[str, Any]) -> Scenario:
@@ -92,8 +102,13 @@ def parse_scenario(mapping: Mapping[str, Any]) -> Scenario:
         for name, item in (written.artifacts or {}).items()
         if item is not None
     )
+    distractors = tuple(
+        parse_distractor(name, item, source_sets, f"{_WHERE}.distractors.{name}")
+        for name, item in (written.distractors or {}).items()
+        if item is not None
+    )
     answers = {
-        match_name(question, ("when", "rhythm", "where"), f"{_WHERE}.answers key"): metric
+        match_name(question, TITLES, f"{_WHERE}.answers key"): metric
         for question, metric in (written.answers or {}).items()
     }
     return Scenario(
@@ -107,6 +122,7 @@ def parse_scenario(mapping: Mapping[str, Any]) -> Scenario:
         written.background,
         classes,
         artifacts,
+        distractors,
     )
 
 

@@ -29,8 +29,18 @@ from xaibench.simulation.waveforms import BlinkTemplates, Clock
 
 _OWN: Any = object()
 _CALIBRATION_EPOCHS = 16384
+_DISTRACTOR_EPOCHS = 1024
 _CALIBRATION_SEED = derive_seed("calibration")
-_SEED_USES = "values", "traces", "noise", "dipoles", "artifact values", "artifact traces"
+_SEED_USES = (
+    "values",
+    "traces",
+    "noise",
+    "dipoles",
+    "artifact values",
+    "artifact traces",
+    "distractors",
+    "head",
+)
 _MOST_SAMPLES = 100_000
 _MOST_DB = 120  # beyond this, float32 holds only the larger of signal and noise
 
@@ -61,7 +71,8 @@ class Simulator:
         self._clock = _clock(scenario, background.info["sfreq"] if background else scenario.sfreq)
         self.n_times = len(self._clock.times)
         has_files = background or blink_templates or head_settings.path
-        self._calibration_key = None if has_files else fingerprint(repr(scenario), head_settings)
+        own_head = seed if head_settings.jitter else None
+        self._calibration_key = None if has_files else fingerprint(repr(scenario), head_settings, own_head)
         self._band_pass: BandPass | None = None
         self._passband = 0.0, math.inf
         self.notes: tuple[str, ...] = ()  # what a user should be told about the background
@@ -82,10 +93,18 @@ class Simulator:
             for signal_class in scenario.classes
         ]
         self._artifacts = [plant(artifact.component, "artifacts") for artifact in scenario.artifacts]
+        self._distractors = [
+            plant(distractor.component, "distractors") for distractor in scenario.distractors
+        ]
         self.gain = self._gain(self.snr_db)  # from amplitudes as written to those in the epochs
 
-    def x(self, indices: Collection[int], snr_db: float | None = _OWN) -> np.ndarray:
-        """(epochs, channels, time), µV, float32. Another `snr_db` gives the same epochs at that SNR."""
+    def x(
+        self, indices: Collection[int], snr_db: float | None = _OWN, as_explained: bool = False
+    ) -> np.ndarray:
+        """(epochs, channels, time), µV, float32. Another `snr_db` gives the same epochs at that SNR.
+
+        `as_explained` makes the distractors that can follow the class do so.
+        """
         gain = self.gain if snr_db is _OWN else self._gain(checked_snr(snr_db))
         self._require_room(len(indices), n_arrays=1)
         x = np.empty((len(indices), *self._shape), np.float32)
@@ -94,12 +113,13 @@ class Simulator:
             self._add_signal(epoch, index, gain)
             if self._artifacts:
                 self._add_artifacts(epoch, index)
+            self._add_distractors(epoch, index, gain, as_explained)
         return x
 
-    def dataset(self, indices: Collection[int]) -> Dataset:
+    def dataset(self, indices: Collection[int], as_explained: bool = False) -> Dataset:
         """The epochs with all that is known of them. A class without a signal has a truth of zeros."""
         self._require_room(len(indices), n_arrays=5 if self._artifacts else 3)
-        x, n_channels = self.x(indices), self._shape[0]
+        x, n_channels = self.x(indices, as_explained=as_explained), self._shape[0]
         chosen = list(map(_checked_index, indices))
         signal, truth, band = np.zeros_like(x), np.empty_like(x), np.empty((len(x), 2))
         for row, index in enumerate(chosen):
@@ -114,6 +134,13 @@ class Simulator:
         y = np.array(chosen, np.int64) % self.n_classes
         names, tmin = self.scenario.class_names, self.scenario.tmin
         return Dataset(x, y, self.info, names, tmin, signal, truth, artifact, artifact_truth, band)
+
+    def signal(self, indices: Collection[int]) -> np.ndarray:
+        """(epochs, channels, time): the planted signal alone, without making the noise."""
+        signal = np.zeros((len(indices), *self._shape), np.float32)
+        for index, epoch in zip(map(_checked_index, indices), signal, strict=True):
+            self._add_signal(epoch, index, self.gain)
+        return signal
 
     def mean_truth(self, indices: Iterable[int]) -> np.ndarray:
         """(channels, time): the mean of these epochs' truths, without making the epochs."""
@@ -134,7 +161,7 @@ class Simulator:
         require_memory(4 * n_arrays * n_epochs * math.prod(self._shape), f"{n_epochs:,} epochs", fix)
 
     def _use_dipoles(self, head_settings: HeadSettings) -> None:
-        self.head = Head(head_settings)
+        self.head = Head(head_settings, seed=self._seeds["head"])
         self.info = make_info(self.head.electrodes, self._clock.sfreq)
         settings = self.scenario.background
         n_signal = max(len(signal_class.components) for signal_class in self.scenario.classes)
@@ -158,7 +185,7 @@ class Simulator:
             self._passband = max(low, info["highpass"]), min(high, info["lowpass"])
         shape = n_pools, self.n_classes, self.n_times
         self._noise = RecordedNoise(background, picks, self._band_pass, shape, self._seeds["noise"])
-        self.head = Head(head_settings, mne.pick_info(info, picks, verbose="error"))
+        self.head = Head(head_settings, mne.pick_info(info, picks, verbose="error"), self._seeds["head"])
         self.info = make_info(self.head.electrodes, self._clock.sfreq)
 
     def _add_signal(self, epoch: np.ndarray, index: int, gain: float) -> list[Draw]:
@@ -174,6 +201,25 @@ class Simulator:
         add_traces(epoch, draws, traces_of(draws, self._clock, rng, self._band_pass), 1.0)
         return draws
 
+    def _add_distractors(self, epoch: np.ndarray, index: int, gain: float, as_explained: bool) -> None:
+        number, label = divmod(index, self.n_classes)
+        for place, written in enumerate(self.scenario.distractors):
+            seed = derive_seed(self._seeds["distractors"], written.component.name)
+            by_class = as_explained and written.follows_class
+            draws = draw_epoch(self._distractors[place : place + 1], seed, label, number, by_class=by_class)
+            traces = traces_of(draws, self._clock, generator(seed, self.n_classes, index), self._band_pass)
+            add_traces(epoch, draws, traces, gain if written.snr_db is None else self._own_gains[place])
+
+    @functools.cached_property
+    def _own_gains(self) -> dict[int, float]:
+        """Of the distractors that have a level of their own."""
+        gains = {}
+        for place, written in enumerate(self.scenario.distractors):
+            if written.snr_db is not None:
+                rms = self._calibrate([self._distractors[place : place + 1]], _DISTRACTOR_EPOCHS)
+                gains[place] = 10 ** (written.snr_db / 20) * self._noise.rms / rms if rms else 0.0
+        return gains
+
     def _gain(self, snr_db: float | None) -> float:
         if snr_db is None:
             return 1.0
@@ -187,21 +233,21 @@ class Simulator:
     def _signal_rms(self) -> float:
         """The scalp RMS of the signal as written, from a draw that is the same for every seed."""
         if self._calibration_key is None:
-            return self._calibrate()
+            return self._calibrate(self._classes, _CALIBRATION_EPOCHS)
         if self._calibration_key not in _calibrated:
-            _calibrated[self._calibration_key] = self._calibrate()
+            _calibrated[self._calibration_key] = self._calibrate(self._classes, _CALIBRATION_EPOCHS)
         return _calibrated[self._calibration_key]
 
-    def _calibrate(self) -> float:
-        per_class = BLOCK * math.ceil(_CALIBRATION_EPOCHS / self.n_classes / BLOCK)
+    def _calibrate(self, classes: list[list[Planted]], n_epochs: int) -> float:
+        per_class = BLOCK * math.ceil(n_epochs / len(classes) / BLOCK)
         energy, rng = 0.0, generator(_CALIBRATION_SEED)
-        for label, planted in enumerate(self._classes):
+        for label, planted in enumerate(classes):
             for number in range(per_class):
                 if draws := draw_epoch(planted, _CALIBRATION_SEED, label, number):
                     maps = np.array([draw.topography for draw in draws], float)
                     traces = np.array(traces_of(draws, self._clock, rng, self._band_pass))
                     energy += float(np.vdot(maps @ maps.T, traces @ traces.T))
-        return math.sqrt(energy / (per_class * self.n_classes * math.prod(self._shape)))
+        return math.sqrt(energy / (per_class * len(classes) * math.prod(self._shape)))
 
 
 def _clock(scenario: Scenario, sfreq: float) -> Clock:
