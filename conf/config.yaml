@@ -18,9 +18,11 @@ seed: 0
 n_per_class: 100
 n_folds: 5
 n_explain: 100  # held-out epochs explained in each cell; null: all
+only_correct: false  # explain only epochs that the decoder classifies correctly
+n_given: 512    # training epochs for the methods that ask for them, and for the class averages
 methods: null   # null: the twelve, and those of the plugin files
 options: {}     # by method, as in options.smoothgrad.noise=0.1
-checks: [truth, wrong_target, random_weights]
+checks: [truth, gain, rival, wrong_target, random_weights]
 metrics: null   # plugged-in metrics, beside the built-in ones; null: those of the plugin files
 plugins: []
 
@@ -28,6 +30,7 @@ background: null          # recordings to plant the scenario in
 background_band: [1, null]  # Hz: the filter for such recordings and for the signal in them
 blink_templates: null     # recordings to cut the blinks' waveforms from
 blink_channel: null       # null: the EOG or frontal channel with the largest blinks
+as_explained: false       # for `simulate`: distractors follow the class, as in the epochs that are explained
 
 device: cpu
 backend: auto  # reference: always Captum and pytorch-grad-cam

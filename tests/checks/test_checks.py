@@ -1,13 +1,17 @@
 import numpy as np
 import pytest
 import torch
+from scipy.ndimage import uniform_filter1d
 from torch import nn
 
 import xaibench
-from xaibench.checks.compare import Comparison, TrainingMeans
+from xaibench.checks.compare import Comparison, Planting
 from xaibench.checks.randomize import layers_from_output, reinitialised, wrong_targets
+from xaibench.checks.rival import rival_scores
+from xaibench.methods.baselines import TrainingSet
 from xaibench.methods.choice import choose
 from xaibench.registry import METRICS
+from xaibench.seeds import derive_seed
 
 BLIND = ["uniform", "random", "input_magnitude"]
 
@@ -19,10 +23,27 @@ def data():
 
 def compare(model, data, methods, checks, **more):
     metrics = [METRICS.get(name) for name in xaibench.metrics.__all__]
-    means = TrainingMeans(lambda: data.truth.mean(axis=0), lambda: np.ones((16, 126), np.float32))
-    example = torch.from_numpy(data.x)
-    comparison = Comparison(model, 10.0, example, choose(methods), checks, metrics, 0, means=means, **more)
-    return comparison.run(data, np.arange(len(data)))[1]
+    x, y = torch.from_numpy(data.x / 10), torch.from_numpy(data.y)
+    mean_truth = torch.from_numpy(data.truth.mean(axis=0))
+    training = TrainingSet(lambda: mean_truth, lambda: torch.ones(16, 126), lambda: (x, y), 250)
+    planting = Planting(
+        training,
+        lambda indices, classes: data[indices - indices % 4 + classes],
+        ["time_ap", "band_ap", "topography_r"],
+    )
+    comparison = Comparison(
+        model,
+        10.0,
+        x,
+        choose(methods),
+        checks,
+        metrics,
+        0,
+        planting=planting,
+        training_epochs=training.epochs,
+        **more,
+    )
+    return comparison.run_all((data[part], part) for part in np.split(np.arange(len(data)), [8]))
 
 
 def linear(seed=0):
@@ -108,3 +129,78 @@ def test_a_map_of_time_alone_gets_no_spatial_score(data):
     assert {own["truth", name].status for name in ("cosine", "cosine_top5", "topography_r")} == {
         "not_applicable"
     }
+    assert own["truth", "cell_ap"].status == own["truth", "group_r"].status == "not_applicable"
+
+
+def test_gain_is_the_score_minus_that_with_random_weights(data):
+    model, x = linear(), torch.from_numpy(data.x / 10)
+    scores = compare(model, data, ["input_x_gradient", *BLIND], ["truth", "gain"])
+    untrained = reinitialised(model, derive_seed(0, "random weights"))
+    after, before = (
+        xaibench.metrics.time_ap((x * net[1].weight[data.y].view_as(x)).detach().numpy(), data.truth)
+        for net in (model, untrained)
+    )
+    np.testing.assert_allclose(
+        scores["input_x_gradient"]["gain", "time_ap"].values, after - before, atol=1e-5
+    )
+    assert np.abs(after - before).min() > 0
+    for name in BLIND:
+        for metric in ("time_ap", "band_ap", "topography_r"):
+            assert not scores[name]["gain", metric].values.any()
+
+
+def test_rival_counts_a_move_towards_the_class_and_half_for_none():
+    early, late = np.eye(2, dtype=np.float32)[:, None, None]
+    flat, none = early + late, 0 * early
+
+    def found(own, rival, truths=(early, late)):
+        scores = rival_scores(torch.from_numpy(own), torch.from_numpy(rival), *truths)
+        return [scores[metric].values.item() for metric in ("followed", "followed_abs", "shift")]
+
+    assert found(early, late) == found(7 * early, late / 3) == [1, 1, 1]
+    assert found(late, early) == [0, 0, -1]
+    assert found(flat, 3 * flat) == found(none, none) == [0.5, 0.5, 0]
+    assert found(early - late, late - early) == [1, 0.5, 1]
+    assert found(flat + 2 * early, flat) == [1, 1, 0.25]
+    assert np.isnan(found(early, late, (flat, flat))).all()
+
+
+def test_a_decoder_that_reads_each_rhythm_follows_its_rival_by_frequency(data):
+    model, times = linear(), np.arange(250) / 250
+    for frequencies, expected in (([5, 10, 20, 40], 1), ([10] * 4, 0.5)):
+        waves = torch.tensor(np.sin(2 * np.pi * np.outer(frequencies, times))).float()
+        model[1].weight.data = waves.repeat(1, 16)
+        scores = compare(model, data, ["saliency", "input_magnitude"], ["truth", "rival"])
+        assert (scores["saliency"]["rival", "band_followed"].values == expected).all()
+        assert (scores["input_magnitude"]["rival", "followed"].values == 0.5).all()
+
+
+def test_the_class_averages_are_those_of_the_training_epochs(data):
+    scores = compare(linear(), data, ["class_contrast", "class_power", "oracle"], ["truth"])
+    power = uniform_filter1d(data.x**2, 25, mode="constant") / uniform_filter1d(
+        np.ones(250), 25, mode="constant"
+    )
+    for name, values in (("class_contrast", data.x), ("class_power", power)):
+        maps = np.array([values[data.y == y].mean(axis=0) - values[data.y != y].mean(axis=0) for y in data.y])
+        expected = xaibench.metrics.rma(maps, data.truth)
+        np.testing.assert_allclose(scores[name]["truth", "rma"].values, expected, atol=1e-5)
+        assert scores[name]["truth", "group_r"].values == pytest.approx(
+            xaibench.metrics.group_r(maps, data.truth, data.y), abs=1e-5
+        )
+
+
+def test_a_plugin_that_reads_its_batch_or_asks_for_data_is_marked_as_having_labels(data, scratch_registry):
+    plugins = {
+        "noisy": lambda model, x, target: x * torch.randn(x.shape),
+        "rescaled": lambda model, x, target: (x - x.min()) / x.std(),
+        "asks": lambda model, x, target, data: x,
+        "averages": lambda model, x, target: x.mean(dim=0).expand_as(x),
+        "by_frequency": lambda model, x, target: x if x.shape[-1] == 250 else x.mean(dim=0).expand_as(x),
+    }
+    for name, function in plugins.items():
+        xaibench.method(name, spectrum="sum")(function)
+    scores = compare(linear(), data, list(plugins), ["truth"])
+    marked = {
+        name: metric for name, own in scores.items() for check, metric in own if check == "labelled_epochs"
+    }
+    assert marked == {"asks": "given", "averages": "from_batch", "by_frequency": "from_batch"}

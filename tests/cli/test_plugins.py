@@ -29,7 +29,7 @@ def test_a_one_file_method_joins_the_twelve_with_a_row_for_each_setting(run):
     values = rma(run(f"plugins=[{EXAMPLE}]", "methods=null", "options.my_method.shrink=0.1,1").scores)[
         "value"
     ]
-    assert len(values) == 12 + 5 + 2
+    assert len(values) == 12 + 7 + 2
     assert values["my_method(shrink=1)"] == pytest.approx(values["input_x_gradient"], rel=1e-5)
     assert values["my_method(shrink=0.1)"] != pytest.approx(values["input_x_gradient"], rel=1e-5)
 
@@ -88,6 +88,11 @@ def test_a_bad_method_is_named_with_its_cause_and_spoils_nothing_else(run, body,
     methods = "methods=[mine,deeplift,integrated_gradients]"
     result = run(method(body), methods, status=int(status == "failed"))
     own = read_tables(Path("out"))[0].query("method == 'mine'")
+    if status == "ok":  # an empty map ranks nothing, gains nothing and follows nothing
+        at_chance = own[own["value"].notna()].set_index(["check", "metric"])
+        assert at_chance.loc[("truth", "time_ap"), "reason"] == "6 of 6 maps are empty, and score chance"
+        assert set(at_chance["value"]) == {0, 0.5}
+        own = own[own["value"].isna()]
     assert set(own["status"]) == {status} and own["reason"].str.contains(reason).all()
     assert own["value"].isna().all() and (reason in result.err) == (status == "failed")
     assert ",=" not in Path("out/scores.csv").read_text()

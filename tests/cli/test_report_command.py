@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from xaibench.runs import load_results
+
 
 def test_several_folders_make_one_table_and_keep_their_own(cli, run):
     whole = run("fold=0,1", out="whole").scores
@@ -20,6 +22,26 @@ def test_folders_with_other_settings_are_not_mixed(cli, run):
     run("fold=1", "n_per_class=45", out="b")
     result = cli("report", "a", "b")
     assert result.status == 2 and "n_per_class" in result.err
+
+
+def test_tables_alone_keep_their_settings_and_are_not_mixed_either(cli, run, monkeypatch):
+    monkeypatch.setattr("xaibench.report.benchmark.write_page", lambda *arguments: None)
+    run("fold=0", out="a")
+    run("fold=1", "training.lr=0.02", out="b")
+    run("fold=2", out="same")
+    for name in ("b", "same"):
+        assert cli("report", name, f"out={name}-tables").status == 0
+    assert load_results(["b-tables"]).configs["small", "balance_cnn"]["training"]["lr"] == 0.02
+    for folders in (["a", "b-tables"], ["b-tables", "a"], ["same-tables", "b-tables"]):
+        result = cli("report", *folders)
+        assert result.status == 2 and "the training of balance_cnn" in result.err
+    assert cli("report", "a", "same-tables", "out=both").status == 0
+
+    Path("same-tables/provenance.json").unlink()  # as the first release wrote them
+    result = cli("report", "a", "same-tables")
+    assert result.status == 2 and "assume_same=true" in result.err
+    assert cli("report", "a", "same-tables", "assume_same=true").status == 0
+    assert not load_results(["a", "same-tables"], assume_same=True).configs
 
 
 def test_a_folder_with_only_its_tables_opens(cli, run):

@@ -16,6 +16,7 @@ from xaibench.files import read_arrays
 from xaibench.methods.choice import TWELVE
 from xaibench.planning.compose import compose
 from xaibench.registry import REGISTRIES
+from xaibench.runs.results import REFERENCES
 from xaibench.simulation import Simulator
 
 ROOT = Path(__file__).parents[2]
@@ -42,8 +43,10 @@ def test_one_command_trains_explains_scores_and_recommends(cli, small):
     assert list(decoders)[:8] == [*cell, "accuracy", "chance", "above_chance"]
     assert decoders["accuracy"].item() > 0.9 and decoders["above_chance"].item()
     assert set(scores["status"]) == {"ok"} and set(scores["n"]) == {24}
-    assert set(scores["method"]) == {*TWELVE, "uniform", "random", "input_magnitude", "oracle", "mean_truth"}
-    assert {"truth", "wrong_target", "random_weights", "shuffled_labels", "cascade"} < set(scores["check"])
+    assert set(scores["method"]) == {*TWELVE, "uniform", "random", "input_magnitude", *REFERENCES}
+    assert {"truth", "gain", "rival", "wrong_target", "random_weights", "shuffled_labels", "cascade"} < set(
+        scores["check"]
+    )
     value = scores.set_index(["method", "check", "metric"])["value"]
     assert value["oracle", "truth", "rma"] == 1
     assert value["deeplift", "truth", "rma"] > 1.5 * value["uniform", "truth", "rma"]

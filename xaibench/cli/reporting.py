@@ -17,11 +17,13 @@ def report(operands: list[str]) -> int:
     folders = [Path(operand) for operand in operands if "=" not in operand or Path(operand).is_dir()]
     require(folders, "Name a run folder, as in: xaibench report runs/quick")
     request = parse_overrides([operand for operand in operands if Path(operand) not in folders], [Path()])
+    assume_same = parse(bool, request.settings.pop("assume_same", False), "assume_same")
     for key in request.settings:
         require(
-            key == "out" or key.lower().startswith("report."), f"report takes out and report.KEY, not {key}."
+            key == "out" or key.lower().startswith("report."),
+            f"report takes out, assume_same and report.KEY, not {key}.",
         )
-    results = load_results(folders)
+    results = load_results(folders, assume_same)
     manifest = Manifest.read(folders[0])
     request.settings = {"out": folders[0], "report": manifest.report if manifest else {}} | request.settings
     run = compose(request, default_experiment=None)[0]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from xaibench.checks import CHECKS
+from xaibench.checks import CHECKS, COUNTERPARTS
 from xaibench.config import parse, require
 from xaibench.methods.choice import TWELVE, Choice, choose
 from xaibench.names import match_name
@@ -34,6 +34,10 @@ def chosen_methods(config: Mapping[str, Any]) -> list[Choice]:
 def chosen_checks(config: Mapping[str, Any]) -> tuple[str, ...]:
     named = {match_name(name, CHECKS, "check") for name in parse(tuple[str, ...], config["checks"], "checks")}
     require(named, f"checks is empty. Name at least one of {', '.join(CHECKS)}.")
+    if named & set(COUNTERPARTS):
+        named.add("truth")
+    if "truth" in named:  # so that a list of checks that gave a verdict in the first release still gives one
+        named |= {check for check, counterpart in COUNTERPARTS.items() if counterpart in named}
     return tuple(check for check in CHECKS if check in named)
 
 

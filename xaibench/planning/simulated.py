@@ -29,4 +29,4 @@ def simulate_dataset(config: Mapping[str, Any], snr_db: Any, seed: Any, out: Pat
         require(
             needed < free, f"{request} take {needed / 1e9:,.1f} GB on disk; {free / 1e9:,.1f} is free. {fix}"
         )
-    return simulator.dataset(range(n_epochs))
+    return simulator.dataset(range(n_epochs), parse(bool, config["as_explained"], "as_explained"))

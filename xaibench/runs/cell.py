@@ -17,12 +17,13 @@ from xaibench.memory import require_memory
 from xaibench.methods.choice import Choice, choose
 from xaibench.plugins import code_digest, entries_from
 from xaibench.registry import METRICS, Entry
-from xaibench.runs.results import BASELINES, REFERENCES, CellId
+from xaibench.runs.results import AVERAGES, BASELINES, REFERENCES, CellId
 from xaibench.seeds import fingerprint
 from xaibench.simulation.simulator import Simulator, checked_snr
 from xaibench.training.folds import POOLS_PER_FOLD, require_enough
 from xaibench.training.settings import TrainingSettings
 
+_ANSWERING = ("time_ap", "band_ap", "topography_r", "cell_ap")
 _INDEX_BYTES = 64  # an epoch's share of the splits and their shuffles
 
 
@@ -35,6 +36,8 @@ class Cell:
     n_per_class: int
     n_folds: int
     n_explain: int | None
+    only_correct: bool
+    n_given: int
     choices: tuple[Choice, ...]
     checks: tuple[str, ...]
     metrics: tuple[str, ...]
@@ -61,11 +64,22 @@ class Cell:
 
     @property
     def explaining_terms(self) -> dict[str, str]:
-        return {"n_explain": str(self.n_explain), "backend": self.backend, "scoring": str(SCORING_REVISION)}
+        n_explain = f"{self.n_explain} correct" if self.only_correct else str(self.n_explain)
+        return {"n_explain": n_explain, "backend": self.backend, "scoring": str(SCORING_REVISION)}
+
+    @property
+    def gain_metrics(self) -> tuple[str, ...]:
+        """Those that a verdict may rest on."""
+        return tuple(dict.fromkeys([*_ANSWERING, *self.source.scenario.judged_on]))
 
     def terms_of(self, choice: Choice) -> dict[str, str]:
         own = {f"the method {choice.method}", *(f"the metric {name}" for name in self.metrics)}
-        return self.explaining_terms | {term: digest for term, digest in self.code.items() if term in own}
+        given = {"n_given": str(self.n_given)} if choice.wants_data or choice.method in AVERAGES else {}
+        return (
+            self.explaining_terms
+            | given
+            | {term: digest for term, digest in self.code.items() if term in own}
+        )
 
     @property
     def folder_name(self) -> str:
@@ -75,7 +89,7 @@ class Cell:
         return f"{safe_name(simulation)}_{safe_name(model)}_{snr}_fold{fold}_seed{seed}_{key}"
 
     def file_name(self, choice: Choice) -> str:
-        key = fingerprint(choice.label, self.terms_of(choice), self.checks, self.metrics)
+        key = fingerprint(choice.label, self.terms_of(choice), self.checks, self.metrics, self.gain_metrics)
         return f"{safe_name(choice.label)}_{key}.npz"
 
     def stage_key(self, snrs: list[float], steps: int, shuffled: bool) -> str:
@@ -97,6 +111,8 @@ def plan_cells(config: Mapping[str, Any], snrs: list[Any], folds: list[Any], see
     require_enough(n_per_class, n_folds)
     n_explain = None if config["n_explain"] is None else parse(int, config["n_explain"], "n_explain")
     require(n_explain is None or n_explain > 0, f"n_explain must be at least 1, not {n_explain}.")
+    n_given = parse(int, config["n_given"], "n_given")
+    require(n_given > 0, f"n_given must be at least 1, not {n_given}.")
     snrs = [None if snr is None else snr + 0.0 for snr in map(checked_snr, snrs)]  # -0 is 0
     folds = list(range(n_folds)) if folds == [None] else [parse(int, fold, "fold") for fold in folds]
     for fold in folds:
@@ -121,6 +137,8 @@ def plan_cells(config: Mapping[str, Any], snrs: list[Any], folds: list[Any], see
         n_per_class,
         n_folds,
         n_explain,
+        parse(bool, config["only_correct"], "only_correct"),
+        n_given,
         tuple(choices),
         checks,
         tuple(metric.name for metric in metrics),

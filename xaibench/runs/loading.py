@@ -1,6 +1,7 @@
 """From run folders to tables, finished or not."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 from xaibench.config import require
 from xaibench.errors import InputError
 from xaibench.files import read_arrays
-from xaibench.runs.manifest import CellRecord, Manifest, merge, table_order
+from xaibench.runs.manifest import CellRecord, Manifest, merge, table_order, terms_of
 from xaibench.runs.results import (
     CELL_COLUMNS,
     DECODER_COLUMNS,
@@ -21,43 +22,89 @@ from xaibench.runs.results import (
     Results,
 )
 from xaibench.runs.storage import CellFolder, StoredMethod
-from xaibench.runs.tables import read_tables, require_distinct
+from xaibench.runs.tables import read_bare, require_distinct
+
+# An empty map has a rank score, that of chance, but no share of mass.
+_EMPTY_SHOWS_IN = {"time_ap": "rma", "cell_ap": "rma", "study_cosine": "rma", "band_ap": "band_mass"}
 
 
-def load_results(folders: Iterable[str | Path]) -> Results:
-    """Several folders make one table only if their settings agree. One with just its tables also opens."""
+def load_results(folders: Iterable[str | Path], assume_same: bool = False) -> Results:
+    """Several folders make one table only if their settings agree. One with just its tables also opens.
+
+    `assume_same` lets in tables that do not record their settings, beside others of their scenario and model.
+    """
     records: list[CellRecord] = []
     manifests: dict[Path, Manifest] = {}
-    tables = []
+    bare: dict[Path, Results] = {}
+    terms: dict[str, str] = {}
     for folder in dict.fromkeys(Path(folder).resolve() for folder in folders):
         require(folder.is_dir(), f"The run folder {folder} does not exist. Give the `out` of a run.")
+        manifest = Manifest.read(folder)
+        own = terms_of(manifest.cells) if manifest else {}
         if not (folder / "cells").is_dir() and (folder / "scores.csv").is_file():
-            tables.append(read_tables(folder))
-            continue
-        if (manifest := Manifest.read(folder)) is None:
-            if (folder / "run.json").exists():
-                raise InputError(f"{folder / 'run.json'} is damaged. Run its commands again to mend it.")
+            tables = read_bare(folder)
+            own = tables.terms or own
+            bare[folder] = replace(tables, terms=own)
+        elif manifest is not None:
+            records, manifests[folder] = merge(records, manifest.cells)[0], manifest
+        elif (folder / "run.json").exists():
+            raise InputError(f"{folder / 'run.json'} is damaged. Run its commands again to mend it.")
+        else:
             raise InputError(
                 f"{folder} holds no run.json or scores.csv. Give the `out` of a benchmark run; a study's "
                 "report is rebuilt by running its command again."
             )
-        records, changed = merge(records, manifest.cells)
+        changed = [term for term, value in own.items() if terms.setdefault(term, value) != value]
         require(
             not changed,
             f"{folder} differs from the folders before it in {', '.join(changed)}, so their scores "
             "cannot share a table. Report them one at a time.",
         )
-        manifests[folder] = manifest
     commands = tuple(command for manifest in manifests.values() for command in manifest.commands)
-    results = collect(records, list(manifests), commands)
-    if not tables:
-        return results
+    results = replace(collect(records, list(manifests), commands), terms=terms)
+    return _with_bare(results, bare, assume_same) if bare else results
+
+
+def _with_bare(whole: Results, bare: dict[Path, Results], assume_same: bool) -> Results:
+    parts = [whole, *bare.values()]
     scores, decoders = (
         pd.concat([table for table in column if len(table)] or column[:1], ignore_index=True)
-        for column in zip((results.scores, results.decoders), *tables, strict=True)
+        for column in ([part.scores for part in parts], [part.decoders for part in parts])
     )
     require_distinct(scores)
-    return Results(**vars(results) | {"scores": scores, "decoders": decoders.drop_duplicates(CELL_COLUMNS)})
+    configs = {pair: config for part in parts[::-1] for pair, config in part.configs.items()}
+    terms = whole.terms
+    for folder, part in bare.items():
+        if not part.terms:
+            shared = _pairs(part) & {pair for other in parts if other is not part for pair in _pairs(other)}
+            require(
+                assume_same or not shared,
+                f"{folder} does not record its settings, so it cannot be pooled with another folder's "
+                f"{' and '.join(min(shared, default=()))}. Report them one at a time, or add "
+                "assume_same=true if they are parts of one experiment.",
+            )
+            configs = {pair: config for pair, config in configs.items() if pair not in shared}
+            terms = {}  # the joined tables can vouch for no more than their parts
+    versions = {
+        library: ", ".join(
+            dict.fromkeys(part.versions[library] for part in parts if library in part.versions)
+        )
+        for library in dict.fromkeys(library for part in parts for library in part.versions)
+    }
+    return replace(
+        whole,
+        scores=scores,
+        decoders=decoders.drop_duplicates(CELL_COLUMNS),
+        configs=configs,
+        versions=versions,
+        commands=tuple(command for part in parts for command in part.commands),
+        missing=tuple(gap for part in parts for gap in part.missing),
+        terms=terms,
+    )
+
+
+def _pairs(results: Results) -> set[tuple[str, str]]:
+    return set(zip(results.scores["simulation"], results.scores["model"], strict=True))
 
 
 def collect(records: Sequence[CellRecord], outs: Sequence[Path], commands: tuple[str, ...] = ()) -> Results:
@@ -96,7 +143,12 @@ def collect(records: Sequence[CellRecord], outs: Sequence[Path], commands: tuple
     versions: dict[str, list[str]] = {}
     for cell, record in by_id.items():
         if config := read(cell, "config"):
-            configs.setdefault((cell.simulation, cell.model), config["config"])
+            # A cell that was scored again names today's metrics, and one of format 1 their predecessors.
+            if (
+                "n_given" not in configs.setdefault(cell[:2], config["config"])
+                and "n_given" in config["config"]
+            ):
+                configs[cell[:2]] = config["config"]
             for library, version in config["versions"].items():
                 versions.setdefault(library, []).append(version)
         if decoder := read(cell, "decoder"):
@@ -128,8 +180,8 @@ def collect(records: Sequence[CellRecord], outs: Sequence[Path], commands: tuple
         {library: ", ".join(dict.fromkeys(seen)) for library, seen in versions.items()},
         commands,
         tuple(missing),
-        lambda cell, label: getattr(method(cell, label), "values", {}),
-        example,
+        epoch_scores=lambda cell, label: getattr(method(cell, label), "values", {}),
+        example=example,
     )
 
 
@@ -144,4 +196,8 @@ def _summary(row: dict[str, str], stored: StoredMethod) -> tuple[Any, ...]:
     mean, reason = float(f"{defined.mean(dtype=float):.7g}") if len(defined) else np.nan, row["reason"]
     if len(values) and not len(defined):
         reason = "undefined on every epoch: an empty or constant map, or no truth"
+    elif len(values) and row["check"] == "truth" and row["metric"] in _EMPTY_SHOWS_IN:
+        masses = stored.values.get(("truth", _EMPTY_SHOWS_IN[row["metric"]]), values)
+        if len(masses) == len(values) and (n_empty := np.count_nonzero(np.isnan(masses) & ~np.isnan(values))):
+            reason = f"{n_empty} of {len(values)} maps are empty, and score chance"
     return row["check"], row["metric"], mean, len(values), len(values) - len(defined), row["status"], reason

@@ -56,14 +56,19 @@ class Manifest:
         write_json(out / "run.json", {"format": FORMAT, **asdict(self)})
 
 
-def merge(old: Iterable[CellRecord], new: Iterable[CellRecord]) -> tuple[list[CellRecord], list[str]]:
-    """`new`, and what of `old` can stand in one table with it. Also the terms over which the rest cannot."""
-    merged = {cell.id: cell for cell in new}
+def terms_of(cells: Iterable[CellRecord]) -> dict[str, str]:
     terms: dict[str, str] = {}
-    for cell in merged.values():
+    for cell in cells:
         terms |= cell.terms
         for method in cell.methods.values():
             terms |= method.terms
+    return terms
+
+
+def merge(old: Iterable[CellRecord], new: Iterable[CellRecord]) -> tuple[list[CellRecord], list[str]]:
+    """`new`, and what of `old` can stand in one table with it. Also the terms over which the rest cannot."""
+    merged = {cell.id: cell for cell in new}
+    terms = terms_of(merged.values())
     changed: dict[str, None] = {}
 
     def agrees(own: dict[str, str]) -> bool:

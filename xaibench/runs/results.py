@@ -23,7 +23,8 @@ DECODER_COLUMNS = [
 TIMING_COLUMNS = [*CELL_COLUMNS, "method", "seconds_per_epoch"]
 
 BASELINES = ("uniform", "random", "input_magnitude")
-REFERENCES = ("oracle", "mean_truth")
+AVERAGES = ("class_contrast", "class_power")  # what a user would plot with no decoder
+REFERENCES = ("oracle", "mean_truth", *AVERAGES)
 
 
 class CellId(NamedTuple):
@@ -65,6 +66,8 @@ class Results:
     versions: dict[str, str] = field(default_factory=dict)
     commands: tuple[str, ...] = ()
     missing: tuple[str, ...] = ()  # one sentence for each thing that was asked for and is not there
+    # The settings that the scores depend on, as far as they are recorded: see `Cell.terms`.
+    terms: dict[str, str] = field(default_factory=dict)
     # A method's scores in a cell, by (check, metric): one value an epoch, NaN where undefined.
     epoch_scores: Callable[[CellId, str], dict[tuple[str, str], np.ndarray]] = lambda cell, method: {}
     example: Callable[[CellId], Example | None] = lambda cell: None

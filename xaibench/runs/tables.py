@@ -1,15 +1,19 @@
-"""scores.csv and decoders.csv."""
+"""scores.csv and decoders.csv, and provenance.json, which says how their scores were made."""
 
 import io
+import json
 import unicodedata
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
 from xaibench.config import require
 from xaibench.errors import InputError, describe
-from xaibench.files import read_text, write_text
+from xaibench.files import read_json, read_text, write_json, write_text
 from xaibench.runs.results import CELL_COLUMNS, DECODER_COLUMNS, SCORE_COLUMNS, Results
+from xaibench.runs.storage import FORMAT
+from xaibench.stamps import require_readable
 
 _TEXT = ("simulation", "model", "method", "check", "metric", "status", "reason")
 _FORMULA_START = r"[=+\-@\t\r]"  # a spreadsheet would run such a cell, unless an apostrophe comes first
@@ -23,6 +27,42 @@ def write_tables(results: Results, out: Path) -> None:
             if column in table
         }
         write_text(out / f"{name}.csv", table.assign(**text).to_csv(index=False, lineterminator="\n"))
+    provenance = {
+        "format": FORMAT,
+        "terms": results.terms,
+        "configs": [[*pair, config] for pair, config in results.configs.items()],
+        "versions": results.versions,
+        "commands": results.commands,
+        "missing": results.missing,
+        "cells": _cells(results.scores),
+    }
+    write_json(out / "provenance.json", json.loads(json.dumps(provenance, default=repr)))
+
+
+def read_bare(out: Path) -> Results:
+    """A folder that has its tables and no cells. Its `terms` are empty if nothing vouches for them."""
+    scores, decoders = read_tables(out)
+    stored = read_json(out / "provenance.json")
+    if isinstance(stored, dict):
+        require_readable(stored, out, FORMAT)
+        with suppress(KeyError, TypeError, ValueError):
+            if set(_cells(scores)) <= set(stored["cells"]):  # or the tables came from elsewhere
+                return Results(
+                    scores,
+                    decoders,
+                    configs={(simulation, model): config for simulation, model, config in stored["configs"]},
+                    versions=dict(stored["versions"]),
+                    commands=tuple(stored["commands"]),
+                    missing=tuple(stored["missing"]),
+                    terms=dict(stored["terms"]),
+                )
+    return Results(scores, decoders)
+
+
+def _cells(scores: pd.DataFrame) -> list[str]:
+    return [
+        " ".join(map(str, cell)) for cell in scores[CELL_COLUMNS].drop_duplicates().itertuples(index=False)
+    ]
 
 
 def read_tables(out: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
