@@ -35,12 +35,14 @@ def report(made_up, planted, settings, tmp_path_factory):
     methods = {
         MARKUP: planted(0.8),
         "fair": planted(0.5, target=(-0.7, 0.8)),
-        "edges": planted(0.9, (0.8, 0.8)),
+        "edges": planted(0.9, (0.8, 0.8), gain=0),
     }
     first = made_up(
         methods,
         scenarios=["erp", "spectral", "spatial"],
         snrs=[-3.5, -12, -23],
+        folds=1,
+        seeds=5,
         learns=lambda cell: cell.snr_db > -20,
     )
     second = made_up(methods, models=["<i>net"], folds=3)
@@ -67,8 +69,10 @@ def test_the_terminal_the_json_and_the_tables_tell_one_story(report):
         [-3.5, -12],
     )
     assert [level["study"]["accepted"][:1] for level in when["by_snr"]] == [[MARKUP], [MARKUP], []]
-    assert text.startswith(f"When? [erp · generic_cnn · rma]  use {MARKUP}")
-    table = pd.read_csv(folder / "tables/methods-erp-generic_cnn-rma.csv").set_index(["Method", "SNR (dB)"])
+    assert text.startswith(f"When? [erp · generic_cnn · time_ap]  use {MARKUP}")
+    table = pd.read_csv(folder / "tables/methods-erp-generic_cnn-time_ap.csv").set_index(
+        ["Method", "SNR (dB)"]
+    )
     assert table.loc[(MARKUP, -12), "Skill"] == pytest.approx(when["by_snr"][1]["skill"][MARKUP], abs=1e-4)
     assert table.loc[("edges", -12), "Verdict"] == "rejected"
     assert "<img" not in (folder / "report.md").read_text("utf-8").replace("\\<", "")
@@ -101,9 +105,9 @@ def test_ragged_tables_read_back_from_csv_give_a_report(made_up, planted, settin
     scores.loc[scores["method"] == "c", ["value", "status", "reason"]] = [np.nan, "failed", "It raised"]
     scores.to_csv(tmp_path / "scores.csv", index=False)
     text = write_report(Results(pd.read_csv(tmp_path / "scores.csv"), results.decoders), tmp_path, settings)
-    assert "use a (checks missing)" in text
+    assert "No method can be recommended (provisional, checks missing)" in text
     assert "c failed in 10 cells: It raised." in text
-    assert "Scores of oracle are missing" in text
+    assert "Scores of oracle are missing" in (tmp_path / "report.md").read_text("utf-8")
 
 
 def test_the_report_does_not_import_torch():
@@ -156,9 +160,9 @@ def test_the_first_screen_answers_the_three_questions_with_names_as_text(tab, re
 def test_a_reader_can_filter_by_scenario_model_and_snr(tab):
     cards = tab.locator("article:visible small")
     tab.get_by_label("Scenario", exact=True).select_option(label="erp")
-    assert cards.all_inner_texts() == ["erp · generic_cnn · rma", "erp · <i>net · rma"]
+    assert cards.all_inner_texts() == ["erp · generic_cnn · time_ap", "erp · <i>net · time_ap"]
     tab.get_by_label("Model", exact=True).select_option(label="generic_cnn")
-    assert cards.all_inner_texts() == ["erp · generic_cnn · rma"]
+    assert cards.all_inner_texts() == ["erp · generic_cnn · time_ap"]
     levels = tab.locator("figure:visible", has_text="The verdict at each SNR").locator(
         "tr:visible td:first-child"
     )
@@ -184,3 +188,10 @@ def test_nothing_runs_off_a_laptop_a_phone_or_a4_paper(tab, media, width):
     tab.emulate_media(media=media)
     tab.set_viewport_size({"width": width, "height": 800})
     assert tab.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_notes_fold_away(tab):
+    notes = tab.locator("article details").first
+    assert not notes.locator("li").first.is_visible()
+    notes.get_by_text("Notes").click()
+    assert "passing, but behind: fair" in notes.inner_text()

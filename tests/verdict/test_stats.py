@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats as scipy_stats
 
-from xaibench.verdict.stats import holm, over_epochs, over_folds
+from xaibench.verdict.stats import coin_p, holm, over_epochs, over_folds
 
 
 @given(st.integers(0, 10**6), st.integers(3, 12))
@@ -39,3 +39,23 @@ def test_float_noise_is_no_difference_and_a_constant_gap_is_one(settings, test):
 def test_holm_matches_a_worked_example():
     adjusted = holm({"a": 0.01, "b": 0.04, "c": 0.03, "d": 0.005, "e": 0.7})
     assert adjusted == pytest.approx({"d": 0.025, "a": 0.04, "c": 0.09, "b": 0.09, "e": 0.7})
+
+
+def test_equal_differences_in_every_replicate_are_not_a_certainty(settings):
+    assert over_folds(np.full(3, 0.25), settings).p_greater == 1 / 8
+    floored = over_folds(np.full(3, 0.002), settings, least_spread=0.005)
+    assert floored.p_greater > 0.2 and floored.low < 0 < floored.high
+
+
+@pytest.mark.parametrize(
+    ("n", "draw", "least"), [(4, "normal", 0.94), (30, "normal", 0.94), (30, "exponential", 0.93)]
+)
+def test_the_interval_over_epochs_covers_the_true_mean(settings, n, draw, least):
+    samples = getattr(np.random.default_rng(0), draw)(1, size=(600, n))
+    intervals = [over_epochs(sample, settings) for sample in samples]
+    assert least <= np.mean([each.low < 1 < each.high for each in intervals]) < 0.995
+
+
+@given(st.integers(0, 60), st.integers(0, 60))
+def test_the_coin_test_is_the_binomial_tail(heads, tails):
+    assert coin_p(heads, heads + tails) == pytest.approx(scipy_stats.binom.sf(heads - 1, heads + tails, 0.5))

@@ -69,6 +69,7 @@ class Card(_Tagged):
     facts: Sequence[tuple[str, str]] = ()
     chips: Sequence[Chip] = ()
     badge: str = ""
+    notes: Sequence[str] = ()  # folded away
 
 
 @dataclass(frozen=True)

@@ -141,6 +141,9 @@ def _markdown_block(block: Block, stem: str) -> Iterator[str]:
                 badge = f" ({plain(card.badge)})" if card.badge else ""
                 yield f"**{plain(card.answer)}**{badge}. {plain(card.text)}".rstrip()
                 yield "\n".join(f"- **{plain(label)}:** {plain(text)}" for label, text in card.facts)
+                if card.notes:
+                    notes = "\n".join(f"- {plain(note)}" for note in card.notes)
+                    yield f"<details><summary>Notes</summary>\n\n{notes}\n\n</details>"
         case Table():
             yield f"{plain(block.caption)} [CSV]({stem}.csv), [LaTeX]({stem}.tex)"
             yield "" if block.folded else formats.to_markdown(block)

@@ -8,30 +8,30 @@ from xaibench.pages.page import Block, Bullets, Heading, Page, Paragraph, Sectio
 from xaibench.pages.publish import write_page
 from xaibench.pages.words import counted
 from xaibench.report import tables
-from xaibench.report.advice import advise
-from xaibench.report.conditions import Condition, conditions
 from xaibench.report.context import cost_blocks, decoder_blocks
 from xaibench.report.evidence_plot import evidence_plot
 from xaibench.report.gallery import gallery
 from xaibench.report.protocol import methods_paragraph
-from xaibench.report.questions import Question, questions
 from xaibench.report.record import record
 from xaibench.report.rules_compared import rules_compared
 from xaibench.report.summary import first_screen, terminal_verdict, what_is_missing
 from xaibench.runs.results import BASELINES, REFERENCES, Results
+from xaibench.verdict.conditions import Condition
+from xaibench.verdict.decision import decide
+from xaibench.verdict.questions import Question
 from xaibench.verdict.settings import ReportSettings
 
 
 def write_report(results: Results, folder: Path, settings: ReportSettings) -> str:
     """Write report.html, report.md, recommendation.json, tables/ and figures/; return the verdict."""
-    levels = conditions(results)
-    asked = questions(results, levels, settings)
-    advice = [advise(question) for question in asked]
+    decision = decide(results, settings)
+    levels, asked = decision.conditions, [each.question for each in decision.by_scenario]
+    joined = [each.question for each in decision.overall if each.question not in asked]
     missing = what_is_missing(results)
     sections = [
-        Section("Verdict", first_screen(advice, missing, settings)),
+        Section("Verdict", first_screen(decision, missing, settings)),
         Section("Missing", [Bullets(missing)] if len(missing) > 1 else []),
-        Section("Evidence", _evidence(asked, results, settings)),
+        Section("Evidence", _evidence([*joined, *asked], results, settings)),
         Section("Gallery", gallery(asked, results)),
         Section("Two rules", rules_compared(asked, settings)),
         Section("Across models", tables.transfer_blocks(asked)),
@@ -41,9 +41,9 @@ def write_report(results: Results, folder: Path, settings: ReportSettings) -> st
         Section("Methods", _methods(results, asked, settings)),
     ]
     write_page(Page("Which attribution method can you trust?", _extent(levels), sections), Path(folder))
-    content = json.dumps(record(advice, missing, settings), indent=1, ensure_ascii=False, allow_nan=False)
+    content = json.dumps(record(decision, missing, settings), indent=1, ensure_ascii=False, allow_nan=False)
     write_text(Path(folder) / "recommendation.json", content + "\n")
-    return terminal_verdict(advice, missing, settings)
+    return terminal_verdict(decision, missing, settings)
 
 
 def _extent(levels: list[Condition]) -> str:
@@ -64,26 +64,26 @@ def _extent(levels: list[Condition]) -> str:
 def _evidence(asked: list[Question], results: Results, settings: ReportSettings) -> list[Block]:
     blocks: list[Block] = []
     for question in asked:
-        if not any(each.n_folds for each in question.shown.standings.values()):
+        if not any(each.n_cells for each in question.shown.standings.values()):
             continue
         title = f"{question.title} {question.context}" if question.key else question.context
         blocks.append(Heading(title, tags=question.tags))
         scenario = results.configs.get((question.simulation, question.model), {}).get("simulation") or {}
         if scenario.get("description") and question.leads:
             blocks.append(Paragraph(str(scenario["description"]), tags=question.tags))
-        blocks += [
-            evidence_plot(question, settings),
-            tables.summary_table(question),
-            tables.standings_table(question),
-        ]
+        if len(question.scenarios) == 1 and question.leads:
+            blocks.append(evidence_plot(question, settings))
+        blocks += [tables.summary_table(question), tables.standings_table(question)]
         if question.study:
             blocks.append(tables.other_scores_table(question, settings))
     lead = (
-        "A method passes if it beats the best baseline that never sees the model, and if its map changes "
-        f"with the model's weights and with the class (a correlation r above {settings.warn:g} warns, above "
-        f"{settings.reject:g} rejects). Those that pass are ranked by skill; a tie means that the data "
-        "cannot tell them apart. In the tables, Low and High bound the skill, and p, against the best "
-        "baseline, is Holm-adjusted."
+        f"A method passes if it beats the best baseline that never sees the model, has a skill of at least "
+        f"{settings.min_score:g}, owes part of it to training (gain), and follows the class when two "
+        "classes' signals share an epoch (rival). Under the old rule, a correlation r above "
+        f"{settings.reject:g} with the map of random weights or of the wrong class rejects in place of those "
+        f"two. A method is tied with the leader if the interval of their gap lies within ±{settings.tie:g}. "
+        "In the tables, Low and High bound the skill, and p, the largest of a method's tests, is "
+        "Holm-adjusted."
     )
     return [Paragraph(lead), *blocks] if blocks else []
 

@@ -2,15 +2,14 @@
 
 from functools import partial
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from xaibench.pages.page import Block, Plot, Table
-from xaibench.pages.style import BLUE, GREY, PALETTE
+from xaibench.pages.style import BLUE, GREY
 from xaibench.pages.words import short_labels, shortened, snr
-from xaibench.report.conditions import Condition
 from xaibench.runs.results import BASELINES, REFERENCES
+from xaibench.verdict.conditions import Condition, easiest_first
 
 _MARKERS = "os^DvP"
 
@@ -51,9 +50,8 @@ def decoder_blocks(conditions: list[Condition]) -> list[Block]:
     if len(trained) == 1:
         return [table]
     caption = (
-        "Balanced accuracy on held-out epochs: the mean and the range of the folds. The dashed line is "
-        "chance. Hollow markers are decoders that were not above it in most folds, for which there is no "
-        "verdict."
+        "Balanced accuracy on held-out epochs: the mean and the range of the decoders. The dashed line is "
+        "chance."
     )
     n_scenarios = len({each.simulation for each in trained})
     size = (min(10.0, 1.5 + 2.9 * n_scenarios), 2.3 * -(-n_scenarios // 4))
@@ -61,35 +59,31 @@ def decoder_blocks(conditions: list[Condition]) -> list[Block]:
 
 
 def _draw_decoders(conditions: list[Condition], figure: Figure) -> None:
+    import seaborn as sns
+
     scenarios = list(dict.fromkeys(each.simulation for each in conditions))
-    models = list(dict.fromkeys(each.model for each in conditions))
-    levels = sorted(
-        {each.snr_db for each in conditions}, key=lambda level: np.inf if level is None else level
-    )
-    handles = {}
+    models = short_labels(each.model for each in conditions)
+    levels = sorted({each.snr_db for each in conditions}, key=easiest_first, reverse=True)
     for index, scenario in enumerate(scenarios):
         axes = figure.add_subplot(-(-len(scenarios) // 4), min(len(scenarios), 4), index + 1)
-        for number, model in enumerate(models):
-            own = [each for each in conditions if (each.simulation, each.model) == (scenario, model)]
-            xs = [levels.index(each.snr_db) + 0.08 * (number - (len(models) - 1) / 2) for each in own]
-            colour, marker = PALETTE[number % len(PALETTE)], _MARKERS[number % len(_MARKERS)]
-            (handles[model],) = axes.plot(
-                xs, [each.decoders.accuracy for each in own], color=colour, marker=marker
-            )
-            for x, decoders in zip(xs, (each.decoders for each in own), strict=True):
-                axes.plot(
-                    [x, x], [min(decoders.accuracies), max(decoders.accuracies)], color=colour, linewidth=0.7
-                )
-                if not decoders.learned:
-                    axes.plot(
-                        x, decoders.accuracy, marker, color=colour, markerfacecolor="white", markersize=5
-                    )
-            if own:
-                axes.axhline(own[0].decoders.chance, color=GREY, linestyle="--", linewidth=0.7)
-        axes.set_xticks(range(len(levels)), [snr(level, "") for level in levels])
-        axes.set(title=shortened(scenario), xlabel="SNR (dB)", xlim=(-0.5, len(levels) - 0.5), ylim=(0, 1.03))
-        axes.set(yticks=[0, 0.5, 1], ylabel="" if index % 4 else "balanced accuracy")
-    figure.legend(handles.values(), [shortened(model) for model in handles], loc="outside right center")
+        own = [each for each in conditions if each.simulation == scenario]
+        rows = [
+            (snr(each.snr_db, ""), models[each.model], one)
+            for each in own
+            for one in each.decoders.accuracies
+        ]
+        sns.pointplot(
+            pd.DataFrame(rows, columns=["SNR (dB)", "model", "balanced accuracy"]),
+            x="SNR (dB)", y="balanced accuracy", hue="model", hue_order=list(models.values()),
+            order=[snr(level, "") for level in levels], errorbar=("pi", 100), dodge=0.2 * (len(models) > 1),
+            markers=[_MARKERS[k % len(_MARKERS)] for k in range(len(models))],
+            linewidth=1, legend=index == 0, ax=axes,
+        )  # fmt: skip
+        axes.axhline(own[0].decoders.chance, color=GREY, linestyle="--", linewidth=0.7)
+        axes.set(title=shortened(scenario), ylim=(0, 1.03))
+        if legend := axes.get_legend():
+            legend.remove()
+            figure.legend(*axes.get_legend_handles_labels(), loc="outside right center")
 
 
 def cost_blocks(timings: pd.DataFrame) -> list[Block]:
@@ -117,19 +111,20 @@ def cost_blocks(timings: pd.DataFrame) -> list[Block]:
 
 
 def _draw_cost(frame: pd.DataFrame, figure: Figure) -> None:
-    figure.set_layout_engine("none")
-    methods, (width, height) = list(dict.fromkeys(frame["Method"].astype(str))), figure.get_size_inches()
-    margins = {"left": 1.5 / width, "right": 0.98, "bottom": 0.45 / height, "top": 1 - 0.28 / height}
-    panels = figure.subplots(1, frame["Model"].nunique(), squeeze=False, gridspec_kw=margins)[0]
+    import seaborn as sns
+
+    labels = short_labels(frame["Method"].astype(str))
+    frame = frame.assign(Method=frame["Method"].astype(str).map(labels))
+    panels = figure.subplots(1, frame["Model"].nunique(), squeeze=False, sharey=True)[0]
     for axes, (model, own) in zip(panels, frame.groupby("Model"), strict=True):
-        bars = axes.barh(
-            [methods.index(str(name)) for name in own["Method"]], own["ms an epoch"], 0.65, color=BLUE
+        sns.barplot(
+            own,
+            x="ms an epoch",
+            y="Method",
+            order=frame["Method"].unique(),
+            errorbar=None,
+            color=BLUE,
+            ax=axes,
         )
-        axes.bar_label(bars, fmt="{:.1f}", padding=2, size=7)
-        axes.set(
-            title=shortened(str(model)), xlabel="ms an epoch", yticks=[], ylim=(len(methods) - 0.4, -0.6)
-        )
-        axes.set_xlim(0, 1.2 * own["ms an epoch"].max())
-    where, labels = panels[0].get_yaxis_transform(), short_labels(methods)
-    for row, name in enumerate(methods):
-        panels[0].text(-0.02, row, labels[name], transform=where, ha="right", va="center_baseline", size=7.5)
+        axes.bar_label(axes.containers[0], fmt="{:.1f}", padding=2, size=7)
+        axes.set(title=shortened(str(model)), ylabel="", xlim=(0, 1.2 * own["ms an epoch"].max()))

@@ -10,8 +10,8 @@ from xaibench.pages.page import Block, Heading, Paragraph, Plot
 from xaibench.pages.scalp import scalp_map
 from xaibench.pages.style import BLUE, DIVERGING, GREY, INK, VERMILLION
 from xaibench.pages.words import short_labels, snrs
-from xaibench.report.questions import Question
-from xaibench.runs.results import BASELINES, REFERENCES, CellId, Example, Results
+from xaibench.runs.results import AVERAGES, BASELINES, REFERENCES, CellId, Example, Results
+from xaibench.verdict.questions import Question
 
 _WIDTH, _COLUMNS, _ROW, _FOOT = 10.0, 5, 1.15, 0.25  # inches, but for the columns
 _SATURATION = 99.5  # percent
@@ -59,7 +59,7 @@ def _plot(question: Question, cell: CellId, example: Example) -> Plot:
         ("Truth", example.truth, GREY),
     ]
     labels = short_labels(example.maps)
-    for name in (*ranked, "input_magnitude", "mean_truth"):
+    for name in (*ranked, "input_magnitude", "mean_truth", *AVERAGES):
         if name in example.maps:
             status = standings[name].status if name in standings else ""
             colour = {"best": BLUE, "rejected": VERMILLION, "baseline": GREY, "reference": GREY}.get(
@@ -72,7 +72,7 @@ def _plot(question: Question, cell: CellId, example: Example) -> Plot:
         f"chosen: {example.rule.rstrip('.')}. Maps are channels (left, midline, right; each front to back) "
         f"× time, red positive and blue negative, each saturating at its own {_SATURATION:g}th percentile; "
         "the bar under each marks when the signal is present. Scalp maps sum |map| over time, from its "
-        f"least (white) to its most.  Methods are in order of mean {question.metric}."
+        f"least (white) to its most.  Methods that pass on {question.metric} come first, in order of score."
     )
     if not question.shown.condition.decoders.learned:
         caption = f"This decoder is not above chance, so its maps say nothing about the methods. {caption}"

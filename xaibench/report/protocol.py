@@ -3,9 +3,9 @@
 from typing import Any
 
 from xaibench.pages.words import counted, listed, snrs
-from xaibench.report.conditions import Condition
-from xaibench.report.questions import Question
 from xaibench.runs.results import BASELINES, REFERENCES, Results
+from xaibench.verdict.conditions import Condition
+from xaibench.verdict.questions import Question
 from xaibench.verdict.settings import ReportSettings
 
 _HEADS = {
@@ -14,10 +14,17 @@ _HEADS = {
     "forward": "a supplied forward model",
 }
 _METRICS = {
+    "time_ap": "the average precision of channel-summed |relevance| for the signal's time",
+    "band_ap": "the average precision of channel-summed |relevance| for the signal's frequency band",
     "rma": "relevance mass accuracy (the share of |relevance| inside the true mask)",
     "band_mass": "band mass (the share of |relevance| inside the true frequency band)",
     "topography_r": "the correlation of time-summed |relevance| with the true topography",
     "cosine": "the cosine between time-summed |relevance| and the true topography",
+}
+_TESTS = {
+    "seeds": "paired t-tests over independent seeds",
+    "folds": "paired t-tests over folds, which are not independent",
+    "epochs": "paired t-tests and a bootstrap over epochs, which do not show how decoders vary",
 }
 _CHECKS = {
     "random_weights": "those of a randomly initialised model",
@@ -61,8 +68,9 @@ def _facts(config: dict[str, Any], levels: list[Condition]) -> dict[str, str]:
     facts = {}
     if all(config.get(key) for key in ("n_channels", "n_times", "sfreq")):
         head = _HEADS.get((config.get("head") or {}).get("kind", ""), "a forward model")
+        head += ", varied from seed to seed," * bool((config.get("head") or {}).get("jitter"))
         facts["head"] = (
-            f"sources were projected through {head} (MNE-Python) to {config['n_channels']} channels, in "
+            f"sources were projected with MNE-Python through {head} to {config['n_channels']} channels, in "
             f"epochs of {config['n_times'] / config['sfreq']:.3g} s at {config['sfreq']:g} Hz"
         )
     seconds = min(filter(None, (each.decoders.background_seconds for each in levels)), default=0)
@@ -88,6 +96,7 @@ def _facts(config: dict[str, Any], levels: list[Condition]) -> dict[str, str]:
     if sizes:
         count = f"{max(sizes):,}" if len(sizes) == 1 else f"{min(sizes):,} to {max(sizes):,}"
         facts["explained"] = f"the true class's logit was explained on {count} held-out epochs a fold"
+        facts["explained"] += ", all correctly classified" * bool(config.get("only_correct"))
     ran_checks = {key[1] for each in levels for key in each.rows}
     if compared := [text for check, text in _CHECKS.items() if check in ran_checks]:
         facts["checks"] = f"maps were correlated with {listed(compared)}"
@@ -129,38 +138,35 @@ def _analysis(questions: list[Question], settings: ReportSettings) -> list[str]:
     verdicts = [verdict for question in questions for verdict in question.verdicts]
     names = sorted({name for verdict in verdicts for name in verdict.standings})
     metrics = dict.fromkeys(_METRICS.get(question.metric, question.metric) for question in questions)
-    kinds = {verdict.provisional for verdict in verdicts if not verdict.withheld}
-    tests = [
-        *(["paired t-tests over fold means"] if False in kinds else []),
-        *(
-            [f"a paired bootstrap of epochs where there were fewer than {settings.min_folds} folds"]
-            if True in kinds
-            else []
-        ),
-    ]
+    units = {verdict.evidence.unit for verdict in verdicts if not verdict.withheld}
     parts = [
         f"The methods ({', '.join(name for name in names if name not in BASELINES + REFERENCES)}) were "
         f"scored by {listed(metrics)}, with undefined scores counted at chance."
     ]
-    if not tests:
+    if not units:
         return parts
     parts.append(
-        "On folds whose decoder was above chance, a method was called sensitive if it beat the best "
-        f"model-blind baseline (of {listed(name for name in BASELINES if name in names)}) in "
-        f"{' or '.join(tests)}, one-sided and Holm-corrected at {100 * settings.alpha:g} %."
+        "Decoders at chance were left out. To pass, a method had to beat the best model-blind baseline (of "
+        f"{listed(name for name in BASELINES if name in names)}) and reach a skill of "
+        f"{settings.min_score:g}, on a scale from chance (0) to the truth itself (1)."
     )
-    checks = {key[1] for verdict in verdicts for key in verdict.condition.rows}
-    rejections = {
-        "random_weights": "after random weights (signed or in magnitude)",
-        "wrong_target": "for another class (signed, and only with more than two classes)",
-    }
-    if applied := [text for check, text in rejections.items() if check in checks]:
+    rules = {question.is_format_1 for question in questions if question.judged}
+    if False in rules:
         parts.append(
-            f"A mean correlation above {settings.reject:g} {' or '.join(applied)} rejected a method."
+            f"It also had to owe at least {100 * settings.min_gain:g} % of its score to training, against "
+            "the same network with random weights, and to move towards the explained class's signal in more "
+            "than half of the epochs to which another class's signal was added."
+        )
+    if True in rules:
+        parts.append(
+            f"{'Where those checks were not available, a' if False in rules else 'A'} mean correlation above "
+            f"{settings.reject:g} after random weights (signed or in magnitude) or for another class "
+            "(signed, and only with more than two classes) rejected a method."
         )
     return [
         *parts,
-        "Sensitive methods that were not rejected were ranked by skill, (score − chance) / (oracle − "
-        "chance), and those that a two-sided, Holm-corrected test could not tell from the best were tied "
-        "with it.",
+        f"Tests were {' or '.join(text for unit, text in _TESTS.items() if unit in units)}, one-sided and "
+        f"Holm-corrected over the methods at {100 * settings.alpha:g} %. A passing method was tied with the "
+        f"best if the {100 * (1 - settings.alpha):g} % interval of their difference lay within "
+        f"±{settings.tie:g}, and behind it if a test corrected for all pairs of passing methods showed so.",
     ]

@@ -5,21 +5,23 @@ import math
 from typing import Any
 
 import xaibench
-from xaibench.report.advice import Advice
-from xaibench.report.rule import Verdict
-from xaibench.report.study_rule import StudyVerdict
+from xaibench.verdict.advice import Advice
+from xaibench.verdict.decision import Decision
+from xaibench.verdict.dissertation import DissertationVerdict
+from xaibench.verdict.rule import Verdict
 from xaibench.verdict.settings import ReportSettings
 
 FORMAT = 1
 
 
-def record(advice: list[Advice], missing: list[str], settings: ReportSettings) -> dict[str, Any]:
+def record(decision: Decision, missing: list[str], settings: ReportSettings) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "xaibench": xaibench.__version__,
         "settings": dataclasses.asdict(settings),
         "missing": missing,
-        "recommendations": [_recommendation(each) for each in advice],
+        "recommendations": [_recommendation(each) for each in decision.by_scenario],
+        "overall": [_recommendation(each) for each in decision.overall],
     }
 
 
@@ -28,7 +30,9 @@ def _recommendation(advice: Advice) -> dict[str, Any]:
     studies = question.study or (None,) * len(question.verdicts)
     return {
         "simulation": question.simulation,
+        "scenarios": question.scenarios,
         "model": question.model,
+        "rule": 1 if question.is_format_1 else 2,
         "question": question.key or None,
         "metric": question.metric,
         "use": advice.use,
@@ -36,13 +40,14 @@ def _recommendation(advice: Advice) -> dict[str, Any]:
         "reason": advice.reason,
         "holds_at_snr_db": advice.holds_at,
         "avoid": [{"methods": methods, "reason": reason} for methods, reason in advice.avoid.items()],
-        "cautions": [caution for caution in (*advice.cautions, advice.prior) if caution],
+        "cautions": advice.cautions,
+        "plain_average": advice.plain_average,
         "qualifiers": advice.qualifiers,
         "by_snr": [_level(*pair) for pair in zip(question.verdicts, studies, strict=True)],
     }
 
 
-def _level(verdict: Verdict, study: StudyVerdict | None) -> dict[str, Any]:
+def _level(verdict: Verdict, study: DissertationVerdict | None) -> dict[str, Any]:
     decoders = verdict.condition.decoders
     return {
         "snr_db": verdict.condition.snr_db,
@@ -53,17 +58,24 @@ def _level(verdict: Verdict, study: StudyVerdict | None) -> dict[str, Any]:
         "background_seconds": decoders.background_seconds or None,
         "withheld": verdict.withheld or None,
         "provisional": verdict.provisional,
-        "chance": _rounded(verdict.chance),
+        "chance": _rounded(verdict.evidence.mean(verdict.evidence.chance)),
+        "unit": verdict.evidence.unit,
+        "seeds": len({cell.seed for cell in verdict.condition.cells}),
         "baseline": verdict.baseline,
         "best": verdict.having("best"),
-        "beat_mean_truth": verdict.beat_mean_truth,
+        "beat_mean_truth": verdict.beating.get("mean_truth"),
+        **{relation: verdict.placed(relation) for relation in ("tied", "undecided", "behind")},
         "status": {name: each.status for name, each in verdict.standings.items()},
-        "skill": {name: _rounded(each.skill) for name, each in verdict.standings.items()},
+        "reason": {name: each.ruling.reason for name, each in verdict.standings.items() if each.competes},
+        **{
+            key: {name: _rounded(getattr(each, key)) for name, each in verdict.standings.items()}
+            for key in ("score", "skill", "gain", "rival")
+        },
         "study": None if study is None else _study(study),
     }
 
 
-def _study(study: StudyVerdict) -> dict[str, Any]:
+def _study(study: DissertationVerdict) -> dict[str, Any]:
     standings = study.standings
     return {
         "metric": study.metric,

@@ -1,4 +1,4 @@
-"""The study's rule beside ours, and why they differ where they do."""
+"""The dissertation's rule beside ours, and why they differ where they do."""
 
 from collections import defaultdict
 
@@ -7,9 +7,9 @@ import pandas as pd
 from xaibench.pages.page import Block, Bullets, Heading, Paragraph, Table
 from xaibench.pages.words import number, snrs
 from xaibench.report.context import tags_of
-from xaibench.report.questions import Question
-from xaibench.report.rule import Verdict
-from xaibench.report.study_rule import StudyVerdict
+from xaibench.verdict.dissertation import DissertationVerdict
+from xaibench.verdict.questions import Question
+from xaibench.verdict.rule import Verdict
 from xaibench.verdict.settings import ReportSettings
 
 
@@ -19,11 +19,11 @@ def rules_compared(questions: list[Question], settings: ReportSettings) -> list[
         return []
     limits = settings.study
     lead = (
-        f"Ravindran's study calls a method sensitive if its mean score is above {limits.sensitive:g}, "
-        "whatever chance is, and unspecific if its signed correlation after a check is above "
-        f"{limits.weak:g} (weakly) or {limits.strong:g} (strongly). Here it accepts the sensitive methods "
-        "that are not strongly unspecific, from the highest score down. Ours tests against the best "
-        "model-blind baseline, and also reads |map|."
+        "Sujatha Ravindran's dissertation calls a method sensitive if its mean score is above "
+        f"{limits.sensitive:g}, whatever chance is, and unspecific if its signed correlation after a check "
+        f"is above {limits.weak:g} (weakly) or {limits.strong:g} (strongly). Here it accepts the sensitive "
+        "methods that are not strongly unspecific, from the highest score down. Ours tests against the best "
+        "model-blind baseline, and checks maps against the truth."
     )
     blocks: list[Block] = [Paragraph(lead)]
     for question in headlines:
@@ -31,7 +31,7 @@ def rules_compared(questions: list[Question], settings: ReportSettings) -> list[
         ours, study = next(pair for pair in pairs if pair[0] is question.shown)
         table = Table(
             f"rules-{question.slug}",
-            f"The study's rule on {study.metric}, ours on {ours.metric}.",
+            f"The dissertation's rule on {study.metric}, ours on {ours.metric}.",
             pd.DataFrame([_row(*pair) for pair in pairs]),
             formats={"SNR (dB)": "g"},
             row_tags=[tags_of(verdict.condition) for verdict in question.verdicts],
@@ -42,20 +42,20 @@ def rules_compared(questions: list[Question], settings: ReportSettings) -> list[
     return blocks
 
 
-def _row(ours: Verdict, study: StudyVerdict) -> dict[str, object]:
+def _row(ours: Verdict, study: DissertationVerdict) -> dict[str, object]:
     def marked(name: str) -> str:
         each = study.standings[name]
         return name + (" (weakly unspecific)" if "weak" in (each.model_flaw, each.class_flaw) else "")
 
     return {
         "SNR (dB)": ours.condition.snr_db,
-        "The study's rule accepts": ", ".join(map(marked, study.passing)) or "none",
+        "The dissertation's rule accepts": ", ".join(map(marked, study.passing)) or "none",
         "Ours: best": ", ".join(ours.having("best")) or "none",
         "Ours: also pass": ", ".join(ours.having("passes")) or None,
     }
 
 
-def _differences(ours: Verdict, study: StudyVerdict) -> list[str]:
+def _differences(ours: Verdict, study: DissertationVerdict) -> list[str]:
     where = f"At {snrs([ours.condition.snr_db])}"
     grouped = defaultdict(list)
     for name, reason in study.differences.items():

@@ -3,11 +3,12 @@
 from collections import defaultdict
 
 from xaibench.pages.page import Block, Callout, Card, Cards, Chip, Tone
-from xaibench.pages.words import counted, listed, sentence, snr
-from xaibench.report.advice import NOTHING, Advice
-from xaibench.report.conditions import Condition, cell_id
-from xaibench.report.rule import Verdict
+from xaibench.pages.words import counted, listed, number, sentence, snr
 from xaibench.runs.results import CELL_COLUMNS, Results
+from xaibench.verdict.advice import NOTHING, Advice
+from xaibench.verdict.conditions import Condition, cell_id
+from xaibench.verdict.decision import Decision
+from xaibench.verdict.rule import Verdict
 from xaibench.verdict.settings import ReportSettings
 
 
@@ -32,36 +33,43 @@ def what_is_missing(results: Results) -> list[str]:
     ]
 
 
-def first_screen(advice: list[Advice], missing: list[str], settings: ReportSettings) -> list[Block]:
+def first_screen(decision: Decision, missing: list[str], settings: ReportSettings) -> list[Block]:
     blocks: list[Block] = []
     if missing:
         more = f" {counted(len(missing) - 1, 'more gap')}: see Missing." if len(missing) > 1 else ""
         blocks.append(Callout("warning", "These results are incomplete.", missing[0] + more))
-    leading = [each for each in advice if each.question.leads]
-    for index, model in enumerate(dict.fromkeys(each.question.model for each in leading)):
-        own = [each for each in leading if each.question.model == model]
-        blocks.append(Cards([_card(each, advice) for each in own], tags={"Model": model}))
+    for index, model in enumerate(dict.fromkeys(each.question.model for each in decision.overall)):
+        own = [each for each in decision.overall if each.question.model == model]
+        blocks.append(Cards([_card(each, decision) for each in own], tags={"Model": model}))
         if index == 0:
-            blocks += [Callout(*caveat) for caveat in _caveats(advice, settings)]
+            blocks += [Callout(*caveat) for caveat in _caveats(decision, settings)]
     return blocks
 
 
-def _facts(advice: Advice, everything: list[Advice]) -> list[tuple[str, str]]:
-    facts = [("Tied", advice.tied)] if advice.ties else []
-    facts += [("Holds", advice.holds)] if advice.holds else []
-    facts += [("Avoid", f"{', '.join(methods)}: {reason}.") for methods, reason in advice.avoid.items()]
-    facts += [("Others", advice.rest)] if advice.rest else []
-    facts += [("Note", caution) for caution in (*advice.cautions, advice.prior) if caution]
-    for other in everything:
-        if not other.question.leads and other.question.tags == advice.question.tags:
-            ties = f" (tied: {other.tied})" if other.ties else ""
-            answer = f"use {other.use}{ties}" if other.use else NOTHING.lower()
-
-            facts.append(("Also", f"On {other.question.metric}, {answer}. {other.prior}".strip()))
-    return facts
+def _answer(advice: Advice) -> str:
+    return f"use {advice.use}" + (f"; tied: {advice.tied}" if advice.ties else "") if advice.use else NOTHING
 
 
-def _card(advice: Advice, everything: list[Advice]) -> Card:
+def _facts(advice: Advice) -> list[tuple[str, str]]:
+    avoid = "; ".join(f"{', '.join(methods)} ({reason})" for methods, reason in advice.avoid.items())
+    return [
+        (label, text) for label, text in (("Holds", advice.holds), ("Avoid", avoid and f"{avoid}.")) if text
+    ]
+
+
+def _notes(advice: Advice, decision: Decision) -> list[str]:
+    notes, question = list(advice.cautions), advice.question
+    for other in decision.by_scenario:
+        asked = other.question
+        if other is not advice and asked.model == question.model and asked.simulation in question.scenarios:
+            if not asked.leads:
+                notes.append(f"On {asked.metric}: {_answer(other)}.")
+            elif (asked.key, asked.metric) == (question.key, question.metric):
+                notes.append(f"On {asked.simulation} alone: {_answer(other)}.")
+    return notes
+
+
+def _card(advice: Advice, decision: Decision) -> Card:
     question = advice.question
     return Card(
         question=question.title,
@@ -69,7 +77,8 @@ def _card(advice: Advice, everything: list[Advice]) -> Card:
         answer=advice.use or NOTHING,
         tone="ok" if advice.use else "neutral",
         text=advice.reason,
-        facts=_facts(advice, everything),
+        facts=[("Tied", advice.tied)] * bool(advice.ties) + _facts(advice),
+        notes=_notes(advice, decision),
         chips=[
             _chip(advice.use, verdict)
             for verdict in question.verdicts[::-1]
@@ -83,32 +92,50 @@ def _card(advice: Advice, everything: list[Advice]) -> Card:
 def _chip(method: str, verdict: Verdict) -> Chip:
     looks: dict[str, tuple[str, Tone]] = {
         "best": ("tied best" if len(verdict.having("best")) > 1 else "best", "ok"),
-        "passes": ("passes", "neutral"),
+        "passes": ("behind" if method in verdict.placed("behind") else "undecided", "neutral"),
         "rejected": ("rejected", "bad"),
-        "insensitive": ("not sensitive", "warning"),
+        "insensitive": ("finds too little", "warning"),
     }
     standing, level = verdict.standings.get(method), snr(verdict.condition.snr_db)
     text, tone = looks.get(standing.status if standing else "", ("no verdict", "neutral"))
     return Chip(level, text, tone, tags={"SNR": level})
 
 
-def _caveats(advice: list[Advice], settings: ReportSettings) -> list[tuple[Tone, str, str]]:
+def _caveats(decision: Decision, settings: ReportSettings) -> list[tuple[Tone, str, str]]:
     caveats: list[tuple[Tone, str, str]] = []
+    advice = decision.overall
     qualifiers = {word for each in advice for word in each.qualifiers}
-    if "provisional" in qualifiers:
+    if "old rule" in qualifiers:
         text = (
-            f"With fewer than {settings.min_folds} folds the tests resample epochs, so they cannot see how "
-            "much a verdict changes from one trained decoder to the next."
+            "These scores are of format 1, and have no time_ap, band_ap, gain or rival. They are judged on "
+            "mass metrics and correlations, which a trick can win. Run the same command again to add the "
+            "new scores; stored decoders are not retrained."
+        )
+        caveats.append(("warning", "Old rule.", text))
+    if "provisional" in qualifiers:
+        units = {part.evidence.unit for each in decision.by_scenario for part in each.question.judged}
+        tested = " or ".join(unit for unit in ("folds", "epochs") if unit in units)
+        text = (
+            f"With fewer than {settings.min_folds} seeds the tests have only {tested}, which share a noise "
+            "layout and a head. For a firm verdict add "
+            f"seed={','.join(map(str, range(max(5, settings.min_folds))))} head.jitter=true."
         )
         caveats.append(("warning", "Provisional.", text))
+    if averages := [each for each in advice if each.plain_average]:
+        with_model = len({each.question.model for each in advice}) > 1
+        text = listed(
+            f"“{each.question.title}”{f' with {each.question.model}' * with_model} ({each.plain_average}, "
+            f"{number(each.question.shown.standings[str(each.plain_average)].score)})"
+            for each in averages
+        )
+        caveats.append(("neutral", "A plain average tells more here than any heatmap", f"for {text}."))
     if "SNR curriculum" in qualifiers:
         text = (
             "Decoders first trained on cleaner copies of their training epochs. Real EEG has no such copy, "
             "so your own decoder may not learn at these SNRs."
         )
         caveats.append(("warning", "SNR curriculum.", text))
-    levels = [verdict.condition for each in advice for verdict in each.question.verdicts]
-    if real := _real_backgrounds(levels):
+    if real := _real_backgrounds(decision.conditions):
         caveats.append(("neutral", "Recorded background.", real))
     return caveats
 
@@ -124,17 +151,17 @@ def _real_backgrounds(conditions: list[Condition]) -> str:
     )
 
 
-def terminal_verdict(advice: list[Advice], missing: list[str], settings: ReportSettings) -> str:
+def terminal_verdict(decision: Decision, missing: list[str], settings: ReportSettings) -> str:
+    """At most four lines a question. The notes are in the report."""
     lines = []
-    for each in (each for each in advice if each.question.leads):
-        answer = f"use {each.use}" if each.use else NOTHING
+    for each in decision.overall:
         qualifiers = f" ({', '.join(each.qualifiers)})" if each.qualifiers else ""
         lines += [
-            f"{each.question.title} [{each.question.context}]  {answer}{qualifiers}",
+            f"{each.question.title} [{each.question.context}]  {_answer(each)}{qualifiers}",
             f"  {each.reason}",
         ]
-        lines += [*(f"  {label + ':':<8}{text}" for label, text in _facts(each, advice)), ""]
-    lines += [f"{title} {text}" for _, title, text in _caveats(advice, settings)]
+        lines += [*(f"  {label}: {text}" for label, text in _facts(each)), ""]
+    lines += [f"{title} {text}" for _, title, text in _caveats(decision, settings)]
     if missing:
         more = f" The report lists {counted(len(missing) - 1, 'more gap')}." if len(missing) > 1 else ""
         lines.append(f"Incomplete. {missing[0]}{more}")

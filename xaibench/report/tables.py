@@ -9,18 +9,21 @@ import pandas as pd
 
 from xaibench.pages.page import Block, Paragraph, Table, Tone
 from xaibench.pages.words import sentence, snr, snrs, span
-from xaibench.report.advice import why_no_winner
-from xaibench.report.conditions import Condition
 from xaibench.report.context import tags_of
-from xaibench.report.questions import Question
-from xaibench.report.rule import Standing, Verdict
-from xaibench.report.sensitivity import TruthScores
 from xaibench.runs.results import BASELINES, REFERENCES
+from xaibench.verdict.advice import why_no_winner
+from xaibench.verdict.conditions import Condition
+from xaibench.verdict.evidence import Evidence
+from xaibench.verdict.hurdles import rival_metric
+from xaibench.verdict.questions import Question
+from xaibench.verdict.rule import Standing, Verdict
 from xaibench.verdict.settings import ReportSettings
 
 _LABELS: dict[str, tuple[str, Tone]] = {
-    "best": ("best", "ok"),
+    "leads": ("best", "ok"),
     "tied": ("tied best", "ok"),
+    "undecided": ("undecided", "neutral"),
+    "behind": ("behind", "neutral"),
     "rejected": ("rejected", "bad"),
     "insensitive": ("not sensitive", "warning"),
     "unverified": ("unverified", "warning"),
@@ -47,7 +50,8 @@ def summary_table(question: Question) -> Table:
             "Accuracy": verdict.condition.decoders.accuracy,
             "Best, with its ties": ", ".join(best) or f"None: {why_no_winner(verdict)}",
             "Skill": verdict.standings[best[0]].skill if best else math.nan,
-            "Also pass": ", ".join(verdict.having("passes")) or None,
+            "Undecided": ", ".join(verdict.placed("undecided")) or None,
+            "Behind": ", ".join(verdict.placed("behind")) or None,
             "Rejected": ", ".join(verdict.having("rejected")) or None,
             "Not sensitive": ", ".join(verdict.having("insensitive")) or None,
         }
@@ -64,25 +68,34 @@ def summary_table(question: Question) -> Table:
 
 def standings_table(question: Question) -> Table:
     def row(verdict: Verdict, each: Standing) -> dict[str, Any]:
-        status = "tied" if each.status == "best" and len(verdict.having("best")) > 1 else each.status
-        # Elsewhere the reason is in the numbers beside it.
-        explained = status in ("failed", "not_applicable", "unverified")
+        status, means = (
+            each.place.relation if each.place else each.status,
+            verdict.condition.mean_where_defined,
+        )
+        checks = {
+            "Gain": each.gain,
+            "Rival": each.rival,
+            "Rival, |map|": means(each.method, "rival", rival_metric(verdict.evidence, "followed_abs")),
+            "cell_ap": means(each.method, "truth", "cell_ap"),
+            "group_r": means(each.method, "truth", "group_r"),
+        }
         return {
             "SNR (dB)": verdict.condition.snr_db,
             "Method": each.method,
-            "Verdict": _LABELS[status][0] if status in _LABELS else status,
-            "Rank": each.rank,
+            "Verdict": _LABELS[status][0],
+            "Rank": each.place.rank if each.place else math.nan,
             "Score": each.score,
             "Skill": each.skill,
             "Low": each.interval[0],
             "High": each.interval[1],
             "p": each.p_value,
+            **({} if question.is_format_1 else checks),
             "Weights r": each.model.pearson,
             "Weights r, |map|": each.model.pearson_abs,
             "Class r": each.target.pearson,
             "Class r, |map|": each.target.pearson_abs,
             "Undefined": each.undefined,
-            "Note": each.reason if explained else _flags(each),
+            "Note": each.ruling.reason if each.competes and not each.place else _flags(each),
         }
 
     pairs = [(verdict, each) for verdict in question.verdicts for each in verdict.standings.values()]
@@ -112,7 +125,7 @@ def other_scores_table(question: Question, settings: ReportSettings) -> Table:
     condition, columns = verdict.condition, {}
     for check, metric in dict.fromkeys(key[1:] for key in condition.rows):
         if check == "truth" and metric != "artifact_share":
-            columns[metric] = list(map(TruthScores(condition, metric, settings).score, verdict.standings))
+            columns[metric] = list(map(Evidence(condition, metric, settings).score, verdict.standings))
         elif check == "truth" or (check in ("wrong_target", "random_weights") and metric.startswith("ssim")):
             title = metric if check == "truth" else f"{check} {metric}"
             columns[title] = [condition.mean_where_defined(name, check, metric) for name in verdict.standings]
@@ -129,7 +142,7 @@ def other_scores_table(question: Question, settings: ReportSettings) -> Table:
 def optional_check_tables(conditions: list[Condition]) -> list[Block]:
     blocks: list[Block] = []
     for condition in conditions:
-        checks = {key[1] for key in condition.rows} - {"truth", "wrong_target", "random_weights"}
+        checks = {key[1] for key in condition.rows if key[1].startswith(("shuffled_labels", "cascade"))}
         methods = [name for name in condition.methods() if name not in BASELINES + REFERENCES]
         for metric, what in (("pearson", "Signed correlation"), ("pearson_abs", "Correlation of |map|")):
             columns = {

@@ -27,6 +27,11 @@ class ReportSettings:
     resamples: int
     negligible: float
     study: StudyThresholds
+    min_score: float
+    min_gain: float
+    min_shift: float
+    tie: float
+    min_spread: float
 
     def __post_init__(self) -> None:
         require(0 < self.alpha < 0.5, f"report.alpha must lie between 0 and 0.5, not {self.alpha:g}.")
@@ -40,3 +45,5 @@ class ReportSettings:
             f"report.resamples must lie between 1000 and 100000, not {self.resamples}.",
         )
         require(self.negligible >= 0, f"report.negligible must be 0 or more, not {self.negligible:g}.")
+        for name in ("min_score", "min_gain", "min_shift", "tie", "min_spread"):
+            require(0 <= getattr(self, name) <= 1, f"report.{name} must lie between 0 and 1.")

@@ -1,12 +1,13 @@
-"""Paired tests, over fold means or over epochs."""
+"""Paired tests, over replicates or over epochs."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import betainc, stdtr, stdtrit
 
 from xaibench.seeds import derive_seed
 from xaibench.verdict.settings import ReportSettings
@@ -22,36 +23,36 @@ class Difference:
     high: float
     p_greater: float
     p_differs: float
-    bootstrapped: bool
+    mean: float = math.nan
 
 
-def over_folds(differences: np.ndarray, settings: ReportSettings) -> Difference:
-    """Student's t."""
-    freedom, mean = len(differences) - 1, differences.mean()
-    error = differences.std(ddof=1) / np.sqrt(len(differences))
-    half = stdtrit(freedom, 1 - settings.alpha / 2) * error
-    if abs(mean) <= settings.negligible:
-        return Difference(mean - half, mean + half, 1.0, 1.0, False)
-    t = mean / error if error else np.copysign(np.inf, mean)
-    return Difference(mean - half, mean + half, stdtr(freedom, -t), 2 * stdtr(freedom, -abs(t)), False)
-
-
-def over_epochs(differences: np.ndarray, settings: ReportSettings) -> Difference:
-    """A percentile interval and a studentised bootstrap test, which keeps its level on few, skewed scores."""
+def over_folds(differences: np.ndarray, settings: ReportSettings, least_spread: float = 0.0) -> Difference:
+    """Student's t, with a standard deviation of at least `least_spread`. Without any, a sign test."""
     n, mean = len(differences), differences.mean()
-    centred, spread = differences - mean, differences.std()
-    weights = _resampling_weights(n, settings.resamples)
-    shifts, squares = (weights @ np.column_stack([centred, centred**2]).astype(np.float32)).T
-    low, high = mean + np.quantile(shifts, [settings.alpha / 2, 1 - settings.alpha / 2])
+    if np.abs(differences).max() <= settings.negligible:  # one method under two names
+        return Difference(mean, mean, 1.0, 1.0, mean)
+    error = max(differences.std(ddof=1), least_spread) / math.sqrt(n)
+    half = stdtrit(n - 1, 1 - settings.alpha / 2) * error
     if abs(mean) <= settings.negligible:
-        return Difference(low, high, 1.0, 1.0, True)
-    if spread <= 1e-9 * abs(mean):  # nothing to resample: a sign test
-        tail = 0.5**n
-    else:
-        spreads = np.sqrt(np.maximum(squares - shifts**2, 0))
-        as_extreme = np.sign(mean) * shifts * spread >= abs(mean) * spreads
-        tail = (1 + as_extreme.sum()) / (1 + settings.resamples)
-    return Difference(low, high, tail if mean > 0 else 1 - tail, min(1.0, 2 * tail), True)
+        return Difference(mean - half, mean + half, 1.0, 1.0, mean)
+    tail = stdtr(n - 1, -abs(mean) / error) if error > 1e-9 * abs(mean) else 0.5**n
+    return Difference(mean - half, mean + half, tail if mean > 0 else 1 - tail, min(1.0, 2 * tail), mean)
+
+
+def over_epochs(differences: np.ndarray, settings: ReportSettings, least_spread: float = 0.0) -> Difference:
+    """The more cautious of Student's t and a studentised bootstrap, which allows for skewed scores."""
+    student, spread = over_folds(differences, settings, least_spread), differences.std()
+    if student.p_differs == 1 or spread <= max(least_spread, 1e-9 * abs(student.mean)):
+        return student
+    mean, centred = student.mean, differences - student.mean
+    weights = _resampling_weights(len(differences), settings.resamples)
+    shifts, squares = (weights @ np.column_stack([centred, centred**2]).astype(np.float32)).T
+    # A resample of one repeated value has no spread, and would make the interval endless.
+    errors = shifts * spread / np.sqrt(np.maximum(squares - shifts**2, (spread / 4) ** 2))
+    high, low = mean - np.quantile(errors, [settings.alpha / 2, 1 - settings.alpha / 2])
+    tail = max(float(np.mean(np.sign(mean) * errors >= abs(mean))), student.p_differs / 2)
+    interval = min(low, student.low), max(high, student.high)
+    return Difference(*interval, tail if mean > 0 else 1 - tail, min(1.0, 2 * tail), mean)
 
 
 @lru_cache(maxsize=2)
@@ -62,6 +63,11 @@ def _resampling_weights(n: int, resamples: int) -> np.ndarray:
     for row in weights:
         row[:] = np.bincount(rng.integers(n, size=n), minlength=n) / n
     return weights
+
+
+def coin_p(heads: float, tosses: int) -> float:
+    """The chance of at least `heads` from a fair coin. A draw may count as half a head."""
+    return float(betainc(heads, max(tosses - heads, 0) + 1, 0.5)) if heads > 0 else 1.0
 
 
 def holm(p_values: Mapping[Key, float]) -> dict[Key, float]:

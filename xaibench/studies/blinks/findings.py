@@ -13,7 +13,7 @@ from xaibench.verdict.settings import ReportSettings
 from xaibench.verdict.stats import Difference, holm, over_folds
 
 FEWEST_SUBJECTS = 3
-_UNTESTED = Difference(np.nan, np.nan, np.nan, np.nan, False)
+_UNTESTED = Difference(np.nan, np.nan, np.nan, np.nan)
 _EFFECTS = "condition kind n accuracy change low high p removed removed_change removed_p r_change r r_p"
 _METHODS = "method n biased balanced rise p over_input exposes"
 

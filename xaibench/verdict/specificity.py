@@ -1,12 +1,14 @@
-"""Does a map change with the model's weights, and with the class that is explained?"""
+"""Does a map change with the model's weights, and with the class that is explained?
+
+Noise passes these checks, so they only warn. They reject in scores of format 1, which have nothing better.
+"""
 
 import math
 from dataclasses import dataclass
 from typing import Literal
 
 from xaibench.pages.words import number
-from xaibench.report.conditions import Condition
-from xaibench.verdict.settings import ReportSettings
+from xaibench.verdict.evidence import Evidence
 
 # not_run: nobody has this check here. unknown: others do, and this method has no value.
 Level = Literal["passes", "sign_only", "warns", "rejects", "unknown", "not_run"]
@@ -24,27 +26,28 @@ class Specificity:
     note: str = ""  # a clause that explains any level but "passes"
 
 
-def specificity(condition: Condition, method: str, check: str, settings: ReportSettings) -> Specificity:
+def specificity(evidence: Evidence, method: str, check: str) -> Specificity:
+    condition, settings = evidence.condition, evidence.settings
     if not any(key[1] == check for key in condition.rows):
         return Specificity("not_run", note=f"{check} was not run")
-    rows = condition.rows_of(method, check, "pearson").values()
+    by_cell = condition.rows_of(method, check, "pearson")
+    rows = by_cell.values()
     signed, unsigned = (
         condition.mean_where_defined(method, check, name) for name in ("pearson", "pearson_abs")
     )
-    if math.isnan(signed):
+    if not evidence.is_most(cell for cell, row in by_cell.items() if row.n_defined):
         cause = next(
             (row.reason for row in rows if row.reason), "undefined on every epoch" if rows else "not run"
         )
-        return Specificity("unknown", note=f"{check} gave no value ({cause.rstrip('.')})")
+        return Specificity("unknown", note=f"{check} has no value in most replicates ({cause.rstrip('.')})")
 
     by_magnitude = check == "random_weights" and unsigned > signed + settings.negligible
     decisive = unsigned if by_magnitude else signed
     found = f"its {'|map|' if by_magnitude else 'map'} {AFTER[check]} correlates {number(decisive)}"
     defined, explained = sum(row.n_defined for row in rows), sum(row.n for row in rows)
     level: Level
-    if decisive > settings.reject and check == "wrong_target" and condition.n_classes == 2:
-        level, note = "warns", f"{found}, which cannot reject with two classes"
-    elif decisive > settings.reject:
+    can_reject = condition.is_format_1 and (check == "random_weights" or condition.n_classes != 2)
+    if decisive > settings.reject and can_reject:
         level, note = "rejects", found
     elif decisive > settings.warn and by_magnitude and signed <= settings.warn:
         level, note = "warns", f"{found} (multiplying by the input alone gives up to 0.4)"

@@ -2,9 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,6 +60,24 @@ class Condition:
     def rows_of(self, method: str, check: str, metric: str) -> dict[CellId, Row]:
         return self.rows.get((method, check, metric), {})
 
+    def epochs_of(self, cell: CellId, method: str, check: str, metric: str) -> np.ndarray:
+        """Empty if only the tables were kept."""
+        return np.asarray(self.epoch_scores(cell, method).get((check, metric), []), float)
+
+    def has_labels(self, method: str) -> bool:
+        return any(key[:2] == (method, "labelled_epochs") for key in self.rows)
+
+    @cached_property
+    def is_format_1(self) -> bool:
+        """Most of its cells were scored before there were scores with recall, gain and rival."""
+        scored = [(key[2], cell) for key, rows in self.rows.items() for cell, row in rows.items() if row.n]
+        newer = {cell for metric, cell in scored if metric in ("time_ap", "band_ap", "followed")}
+        return bool(scored) and 2 * len(newer) <= len({cell for _, cell in scored})
+
+    @property
+    def deciding_checks(self) -> tuple[str, str]:
+        return ("random_weights", "wrong_target") if self.is_format_1 else ("gain", "rival")
+
     def mean_where_defined(self, method: str, check: str, metric: str) -> float:
         rows = [row for row in self.rows_of(method, check, metric).values() if row.n_defined]
         total = sum(row.n_defined for row in rows)
@@ -97,14 +115,33 @@ def conditions(results: Results) -> list[Condition]:
     return [_condition(cells, scores, decoders, results) for cells in groups.values()]
 
 
-def _reading_order(cell: CellId) -> tuple[Any, ...]:
-    return (
-        cell.simulation,
-        cell.model,
-        -math.inf if cell.snr_db is None else -cell.snr_db,
-        cell.seed,
-        cell.fold,
+def pooled(parts: Sequence[Condition]) -> Condition:
+    """Several scenarios of one model and SNR as one."""
+    rows: dict[tuple[str, str, str], dict[CellId, Row]] = defaultdict(dict)
+    for part in parts:
+        for key, own in part.rows.items():
+            rows[key] |= own
+    each = [part.decoders for part in parts]
+    decoders = Decoders(
+        tuple(accuracy for one in each for accuracy in one.accuracies),
+        mean(one.chance for one in each),
+        sum(one.n_above for one in each),
+        any(one.curriculum for one in each),
+        min(one.background_seconds for one in each),
     )
+    name, cells = " + ".join(part.simulation for part in parts), sum((part.cells for part in parts), ())
+    first, n_classes = parts[0], min(part.n_classes or 2 for part in parts)
+    return Condition(
+        name, first.model, first.snr_db, n_classes, decoders, cells, dict(rows), first.epoch_scores
+    )
+
+
+def easiest_first(snr_db: float | None) -> float:
+    return -math.inf if snr_db is None else -snr_db
+
+
+def _reading_order(cell: CellId) -> tuple[Any, ...]:
+    return cell.simulation, cell.model, easiest_first(cell.snr_db), cell.seed, cell.fold
 
 
 def _condition(

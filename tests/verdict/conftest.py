@@ -1,0 +1,1 @@
+from tests.made_up import made_up, planted, settings, verdict_on  # noqa: F401
