@@ -112,8 +112,10 @@ def test_the_kernels_equal_pytorchs(n_rows, size, padding, stride, dilation, is_
     )
     pool = nn.AvgPool2d(along(1, 2 * stride + size), along(1, stride))
     depthwise = nn.Conv2d(2, 2 * dilation, along(n_rows, 1), along(1, stride), groups=2, bias=size > 9)
-    for layer, n_filters in ((convolution.double(), 1), (depthwise.double(), 2), (pool, 2)):
-        x = epochs(2, n_filters, *along(n_rows, 95), dtype=torch.float64)
+    later = nn.Conv2d(2, 4, along(1, size), along(1, stride), along(0, padding), along(1, dilation), 2)
+    for layer, n_filters in ((convolution, 1), (depthwise, 2), (pool, 2), (later, 2)):
+        layer.double()
+        x = epochs(2, n_filters, *along(1 if layer is later else n_rows, 95), dtype=torch.float64)
         assert_equal_passes(Fused(layer, set(), fusion_kernels.KERNELS), layer, layer, x, 1e-9)
 
 

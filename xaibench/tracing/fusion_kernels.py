@@ -164,8 +164,13 @@ def as_column(row: Tensor) -> Tensor:
 
 
 def _conv2d(input: Tensor, *args: Any, **kwargs: Any) -> Tensor | None:
-    """One that spans all channels, of the raw epoch (braindecode's ConvNets) or of each filter alone."""
+    """One down a single column, which is quicker along a row; or one that spans all channels, of the raw
+    epoch (braindecode's ConvNets) or of each filter alone."""
     layer = Convolution.of(input, *args, **kwargs)
+    if input.shape[3] == 1 < input.shape[2] and layer.keeps_columns and len(set(layer.padding[0])) == 1:
+        row, layer = input[..., 0].mT.unsqueeze(1).permute(0, 3, 1, 2), layer.transposed()
+        settings = layer.stride, (0, layer.padding[1][0]), layer.dilation, layer.groups
+        return as_column(torch.conv2d(row, layer.weight, layer.bias, *settings))
     for swap in (False, True):
         x, layer = (input.mT, layer.transposed()) if swap else (input, layer)
         if min(x.shape[2:]) == 1 or not layer.spans(x.shape[2]):
