@@ -1,5 +1,5 @@
 """After Song et al., "EEG Conformer: convolutional transformer for EEG decoding and visualization" (2023),
-with fewer and narrower layers."""
+with fewer and narrower layers, and ReLU for its ELU."""
 
 from torch import Tensor, nn
 
@@ -29,7 +29,7 @@ def conformer(
         "temporal": nn.Conv2d(1, filters, (1, kernel)),
         "spatial": nn.Conv2d(filters, filters, (n_channels, 1), bias=False),
         "norm": nn.BatchNorm2d(filters),
-        "elu": nn.ELU(),
+        "relu": nn.ReLU(),
         "pool": nn.AvgPool2d((1, pool), (1, stride)),
         "dropout": nn.Dropout(dropout),
         "tokens": Tokens(),

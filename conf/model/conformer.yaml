@@ -1,0 +1,1 @@
+training: {lr: 3.0e-3}
