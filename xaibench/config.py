@@ -48,6 +48,12 @@ def parse(kind: type[T], value: object, where: str) -> T:
     return _parse(kind, value, where)
 
 
+def parse_keys(kind: type[T], config: Mapping[str, Any], **ready: object) -> T:
+    """A dataclass whose fields, but for those that are `ready`, are keys at the top of the config."""
+    hints = get_type_hints(kind)
+    return kind(**{key: _parse(hints[key], config[key], key) for key in hints if key not in ready}, **ready)
+
+
 def require(condition: object, message: str) -> None:
     if not condition:
         raise InputError(message)

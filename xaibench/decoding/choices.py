@@ -1,4 +1,4 @@
-"""The methods and checks that the settings ask for."""
+"""The methods, checks and folds that the settings ask for."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -39,6 +39,15 @@ def chosen_checks(config: Mapping[str, Any]) -> tuple[str, ...]:
     if "truth" in named:  # so that a list of checks that gave a verdict in the first release still gives one
         named |= {check for check, counterpart in COUNTERPARTS.items() if counterpart in named}
     return tuple(check for check in CHECKS if check in named)
+
+
+def chosen_folds(config: Mapping[str, Any], n_folds: int | None = None) -> tuple[int, ...]:
+    """Of `n_folds`, by default the config's."""
+    n_folds = n_folds or parse(int, config["n_folds"], "n_folds")
+    require(n_folds >= 1, f"n_folds must be at least 1, not {n_folds}.")
+    folds = range(n_folds) if config["fold"] is None else parse(tuple[int, ...], config["fold"], "fold")
+    require(set(folds) <= set(range(n_folds)), f"fold must be from 0 to {n_folds - 1}, or null for all.")
+    return tuple(sorted(set(folds)))
 
 
 def methods_key(choices: Sequence[Choice]) -> str:

@@ -63,6 +63,12 @@ def around(data: Dataset, test: np.ndarray, validation_share: float, seed: int) 
     return Split(train, validation, np.asarray(test, int))
 
 
+def windows_of_split(windows: Dataset, split: Split, trials: Dataset) -> Split:
+    """A split of `trials`, carried over to the windows that were cut from them."""
+    of_window, of_trial = groups_of(windows, "trial"), groups_of(trials, "trial")
+    return Split(*(np.flatnonzero(np.isin(of_window, of_trial[part])) for part in vars(split).values()))
+
+
 def groups_of(data: Dataset, by: Literal["trial", "run", "subject"]) -> np.ndarray:
     """(epochs,). Unless they say otherwise, epochs are separate trials of one run and subject."""
     if (groups := getattr(data, by)) is not None:

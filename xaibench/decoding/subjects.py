@@ -162,13 +162,17 @@ class Recorded:
         return _read(self.files, self.settings, self.digest)
 
     def epochs(self, lazy: bool = False) -> tuple[RecordedEpochs, tuple[str, ...]]:
-        """Every subject's trials, and the reader's notes, which name files without their folders."""
+        """Every subject's trials, and the notes."""
         recordings, cut = self.read(), (self.tmin, self.tmax, self.band, self.reference, self.baseline)
         epochs, dropped = cut_epochs(recordings, self.events, *cut, causal=self.causal, lazy=lazy)
-        notes = [*recordings.notes, *dropped]
+        return epochs, self.notes(*dropped)
+
+    def notes(self, *more: str) -> tuple[str, ...]:
+        """The reader's and `more`, naming files without their folders."""
+        notes = [*self.read().notes, *more]
         for path in filter(None, (*self.files, self.settings.montage)):
             notes = [note.replace(path, Path(path).name) for note in notes]
-        return epochs, tuple(notes)
+        return tuple(notes)
 
     def cohort(self, min_trials: int = 10) -> Cohort:
         """One subject for each that the file names give. Those with too few trials become a note."""

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from xaibench.config import parse
 from xaibench.files import folder_lock, write_json
@@ -45,17 +46,23 @@ class Frame:
         results: Mapping[str, Any],
         *,
         is_simulated: bool,
+        is_permuted: bool = False,
         notes: Sequence[str] = (),
         failures: Sequence[str] = (),
     ) -> Ending:
         """Write `page` in the frame, and results.json. `summary` is what the terminal shows.
 
-        `results` may hold dataclasses and NumPy values; NaN is written as null.
+        `results` may hold dataclasses, tables and NumPy values; NaN is written as null.
         """
         warnings: list[Block] = []
         if is_simulated:
             text = "They show what the method does on a known truth, and reproduce no published accuracy."
             warnings.append(Callout("neutral", "These results are from simulated data.", text))
+        if is_permuted:
+            warnings.append(
+                Callout("warning", "The labels were permuted.", "Every decoder should be at chance.")
+            )
+            summary = f"The labels were permuted.\n{summary}"
         if failures:
             text = "The results leave it out. The same command tries it again."
             warnings.append(Callout("bad", "Some of the work failed.", text, failures))
@@ -78,6 +85,8 @@ class Frame:
 def _plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         value = vars(value)
+    if isinstance(value, pd.DataFrame):
+        value = value.to_dict("records")
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 Tone = Literal["ok", "warning", "bad", "neutral"]
 # As {"Scenario": "erp"}. Each key becomes a filter, which hides whatever has another value for it.
 Tags = Mapping[str, str]
+Columns = Mapping[str, str | tuple[str, str]]  # each one's heading, and perhaps its format spec
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +89,14 @@ class Table(_Tagged):
     tones: Mapping[str, Tone] = field(default_factory=dict)  # a cell's text -> its colour
     row_tags: Sequence[Tags] = ()
     folded: bool = False  # closed until clicked, and only linked from the Markdown
+
+    @classmethod
+    def of(cls, name: str, caption: str, frame: pd.DataFrame, columns: Columns, **more: Any) -> "Table":
+        """Those columns of `frame`, with truth values as yes and no."""
+        pairs = {key: (one, "") if isinstance(one, str) else one for key, one in columns.items()}
+        words = {key: frame[key].map({True: "yes", False: "no"}) for key in frame.select_dtypes(bool)}
+        shown = frame.assign(**words)[list(pairs)].set_axis([one[0] for one in pairs.values()], axis=1)
+        return cls(name, caption, shown, {heading: spec for heading, spec in pairs.values() if spec}, **more)
 
 
 @dataclass(frozen=True)

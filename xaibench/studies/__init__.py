@@ -1,1 +1,1 @@
-"""The applied studies. Each has `run(config, launch)`, which an experiment names in its `study` key."""
+"""The applied studies. Each is a package of the same files, which docs/developing.md describes."""

@@ -4,7 +4,7 @@ import pytest
 
 from xaibench.decoding.decoders import Trainer
 from xaibench.errors import InputError
-from xaibench.studies import balance_subjects
+from xaibench.studies.balance_subjects import measures
 
 TINY = {"rivals": [], "n_features": 20, "training": {"max_steps": 25, "lr": 0.02, "batch_size": 16}}
 
@@ -20,7 +20,7 @@ def recordings(write_recording, tmp_path_factory):
 def test_a_recorded_subject_is_decoded_by_decoders_that_saw_only_the_others(
     study, recordings, tmp_path, monkeypatch
 ):
-    seen, train, fit = {}, Trainer.train, balance_subjects.fit_classical
+    seen, train, fit = {}, Trainer.train, measures.fit_classical
 
     def watched_train(trainer, data, split, seed):
         seen["others"] = data.x[data.subject != 1].ravel()
@@ -32,7 +32,7 @@ def test_a_recorded_subject_is_decoded_by_decoders_that_saw_only_the_others(
         return fit(name, x, y, n_features)
 
     monkeypatch.setattr(Trainer, "train", watched_train)
-    monkeypatch.setattr(balance_subjects, "fit_classical", watched_fit)
+    monkeypatch.setattr(measures, "fit_classical", watched_fit)
     found = study("balance_subjects", tmp_path, recordings | {"fold": 1})
     assert len(seen) == 4 and all(np.array_equal(x, seen["others"]) for x in seen.values())
     assert [(row["subject"], row["accuracy"] > 0.9) for row in found.decoders] == [("sub-1", True)] * 3

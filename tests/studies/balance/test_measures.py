@@ -19,7 +19,7 @@ from xaibench.studies.balance.windows import (
     split_windows,
     with_permuted_labels,
 )
-from xaibench.studies.balance_subjects.classical import fisher_score, fit_classical
+from xaibench.studies.balance_subjects.measures import fisher_score, fit_classical
 from xaibench.training.folds import Split
 from xaibench.training.settings import TrainingSettings
 

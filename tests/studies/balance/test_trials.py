@@ -4,12 +4,12 @@ import mne
 import numpy as np
 import pytest
 
-from xaibench.config import parse
+from xaibench.config import parse, parse_keys
 from xaibench.errors import InputError
 from xaibench.studies.balance.body import Body
 from xaibench.studies.balance.chain import fit_chain
 from xaibench.studies.balance.sessions import session_cohort
-from xaibench.studies.balance.settings import parse_settings
+from xaibench.studies.balance.settings import Settings
 from xaibench.studies.balance.trials import Cutting
 
 CAP = ["Fp1", "Fp2", "F7", "F8", "AF7", "AF8", "FT7", "FT8", "FCz", "T7", "T8", "TP7", "TP8", "P7", "P8"]
@@ -19,7 +19,7 @@ CAP = ["Fp1", "Fp2", "F7", "F8", "AF7", "AF8", "FT7", "FT8", "FCz", "T7", "T8", 
 def load(configure, tmp_path_factory):
     def first_subject(settings):
         config = configure("balance", tmp_path_factory.getbasetemp(), {"n_subjects": 1} | settings)[1]
-        own = parse_settings(config)
+        own = parse_keys(Settings, config)
         cutting = Cutting((own.tmin, own.tmax), own.filter, own.emg, own.sensors)
         cohort = session_cohort(config, cutting.span, cutting, parse(Body, config["body"], "body"))
         return cohort.subjects[0].load(), own

@@ -4,12 +4,12 @@ from scipy import stats
 
 from xaibench.config import CONFIG_ROOT, parse, read_yaml
 from xaibench.jobs.tasks import Output
-from xaibench.studies.blinks.design import Blinks
-from xaibench.studies.blinks.findings import find
+from xaibench.studies.blinks.findings import Findings
 from xaibench.studies.blinks.page import verdicts
+from xaibench.studies.blinks.settings import Blinks
 from xaibench.verdict.settings import ReportSettings
 
-CONDITIONS = parse(Blinks, read_yaml(CONFIG_ROOT / "experiments/blinks.yaml")["blinks"], "blinks").conditions
+BLINKS = parse(Blinks, read_yaml(CONFIG_ROOT / "experiments/blinks.yaml")["blinks"], "blinks")
 REPORT = parse(ReportSettings, read_yaml(CONFIG_ROOT / "conf/report/default.yaml"), "report")
 QUICK = [
     "run",
@@ -35,7 +35,7 @@ def made_up(n_subjects, gain=0.0, seed=0):
     """Results in which the most biased condition gains `gain`, and three methods behave in known ways."""
     rng, results = np.random.default_rng(seed), {}
     for subject in range(n_subjects):
-        for condition in CONDITIONS:
+        for condition in BLINKS.doses:
             is_shortcut = condition.name == "biased 90%"
             accuracy = 0.7 + gain * is_shortcut + rng.normal(0, 0.02)
             shares = {"exposing": 0.5 + 0.3 * is_shortcut, "always": 0.9, "faint": 0.1 + 0.2 * is_shortcut}
@@ -52,13 +52,13 @@ def made_up(n_subjects, gain=0.0, seed=0):
 
 def test_the_conditions_are_the_seven_of_the_dissertation():
     rates = [(0, 0), (0.1, 0.1), (0.5, 0.5), (0.9, 0.9), (0.2, 0.1), (0.5, 0.1), (0.9, 0.1)]
-    assert [condition.rates for condition in CONDITIONS] == rates
+    assert [condition.rates for condition in BLINKS.doses] == rates
 
 
 def test_a_planted_gain_is_found_by_a_paired_t_test_even_if_a_decoder_is_missing():
     results = made_up(8, gain=0.15)
     del results["S0", "none"]
-    findings = find(results, CONDITIONS, REPORT)
+    findings = Findings.of(results, BLINKS, REPORT)
     after, before = (
         [results[f"S{subject}", name].facts["as_trained"]["accuracy"] for subject in range(1, 8)]
         for name in ("biased 90%", "none")
@@ -68,19 +68,19 @@ def test_a_planted_gain_is_found_by_a_paired_t_test_even_if_a_decoder_is_missing
 
 
 def test_noise_alone_correlates_the_change_with_clean_accuracy_and_is_no_finding():
-    findings = find(made_up(60), CONDITIONS, REPORT)
+    findings = Findings.of(made_up(60), BLINKS, REPORT)
     assert (findings.effects["r_change"] < -0.5).all()
     assert verdicts(findings)[2].answer == "Not shown"
 
 
 def test_a_method_exposes_the_shortcut_only_by_rising_and_by_beating_x():
-    findings = find(made_up(8), CONDITIONS, REPORT)
+    findings = Findings.of(made_up(8), BLINKS, REPORT)
     assert findings.contrast == ("biased 90%", "balanced 50%")
     assert findings.methods.query("exposes")["method"].tolist() == ["exposing"]
 
 
 def test_two_subjects_are_too_few_for_any_verdict():
-    assert {card.answer for card in verdicts(find(made_up(2, 0.2), CONDITIONS, REPORT))} == {"Not tested"}
+    assert {card.answer for card in verdicts(Findings.of(made_up(2, 0.2), BLINKS, REPORT))} == {"Not tested"}
 
 
 def test_a_decoder_that_learns_the_blinks_fails_without_them(run_study):

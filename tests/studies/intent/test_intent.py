@@ -11,14 +11,9 @@ from sklearn.model_selection import cross_val_score
 from xaibench.errors import InputError
 from xaibench.recordings import Event, Recording, Recordings, read_recordings
 from xaibench.recordings.settings import ReadSettings
-from xaibench.studies.intent.evaluation import (
-    DecoderSettings,
-    Windows,
-    replay,
-    split_by_blocks,
-    split_by_windows,
-)
-from xaibench.studies.intent.session import NO_BLOCK, Session, recorded_session
+from xaibench.studies.intent.data import NO_BLOCK, Session, SessionWindows, recorded_session
+from xaibench.studies.intent.measures import fit, replay, split_by_blocks, split_by_windows
+from xaibench.studies.intent.settings import DecoderSettings, Settings
 from xaibench.studies.intent.stream import CausalFilter, Features, OnlineDecoder, window_vectors
 
 FEATURES = Features((0.1, 2), 2, 0.2, 20)
@@ -67,9 +62,9 @@ def test_a_vector_is_each_channels_last_200_ms_in_turn():
 
 def test_online_decisions_equal_offline_ones():
     session = noise_session()
-    windows = Windows.of(session, FEATURES)
+    windows = SessionWindows.of(session, FEATURES)
     x = windows.x(np.arange(len(windows.y)))
-    fitted = DECODER.fit(x, windows.y, 0)
+    fitted = fit(DECODER, x, windows.y, 0)
     online, decisions = OnlineDecoder(fitted, FEATURES, session.sfreq), []
     for sample in range(windows.ends[29] + 1):
         online.push(session.stretches[0][:, sample : sample + 1])
@@ -83,7 +78,9 @@ def test_the_replay_sees_neither_later_samples_nor_the_replayed_labels():
     eeg[:, 551:] *= 100
     states[10:] = states[10:][::-1]
     altered = dataclasses.replace(session, stretches=(eeg,), states=states)
-    before, after = (replay(one, FEATURES, DECODER, 6, 0).arrays for one in (session, altered))
+    before, after = (
+        replay(one, Settings(FEATURES, DECODER, 6, 0, False)).arrays for one in (session, altered)
+    )
     n_earlier = (before["block"] == 10).sum() + 1  # decisions up to and including sample 550
     assert set(before["block"]) == {10, 11}
     np.testing.assert_array_equal(before["probabilities"][:n_earlier], after["probabilities"][:n_earlier])
@@ -92,11 +89,11 @@ def test_the_replay_sees_neither_later_samples_nor_the_replayed_labels():
 
 def test_a_state_that_comes_only_at_the_end_is_a_reason_not_to_replay():
     session = dataclasses.replace(noise_session(), states=np.repeat([0, 1], 6))
-    assert "'b' occurs only" in replay(session, FEATURES, DECODER, 2, 0).facts["reason"]
+    assert "'b' occurs only" in replay(session, Settings(FEATURES, DECODER, 2, 0, False)).facts["reason"]
 
 
 def test_only_the_random_split_shares_samples_between_training_and_test():
-    windows = Windows.of(noise_session(), FEATURES)
+    windows = SessionWindows.of(noise_session(), FEATURES)
 
     def samples(rows):
         return set((windows.ends[rows, None] - np.arange(windows.lags[0] + 1)).ravel())
@@ -177,7 +174,9 @@ def test_bad_settings_are_refused_before_any_work(run_study, setting, said):
 
 def test_windows_just_after_the_public_recordings_cue_hold_its_known_eye_movement(real_data):
     recordings = read_recordings(real_data / "eegmmidb", ReadSettings(channels=("AF7", "AF8", "F7", "F8")))
-    windows = Windows.of(recorded_session(recordings, recordings.subjects[0], ["T1", "T2"], 0.2), FEATURES)
+    windows = SessionWindows.of(
+        recorded_session(recordings, recordings.subjects[0], ["T1", "T2"], 0.2), FEATURES
+    )
     rows = np.unique(windows.block, return_index=True)[1] + 6  # those that end 0.45 s after the cue
     lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
     accuracy = cross_val_score(lda, windows.x(rows), windows.y[rows]).mean()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from xaibench.cleaning import Ica
-from xaibench.studies.motor_imagery.trials import Preparation
+from xaibench.studies.motor_imagery.data import Data, _folds
 
 QUICK = [
     "run",
@@ -47,8 +47,8 @@ def cheap_ica(monkeypatch):
         axis = np.linalg.svd(np.hstack(list(x)), full_matrices=False)[0][:, :1]
         return Ica(axis, 0.1 * axis.T, np.zeros((1, 7)), np.array([True]))
 
-    monkeypatch.setattr("xaibench.studies.motor_imagery.trials.fit_ica", fit)
-    monkeypatch.setattr("xaibench.studies.motor_imagery.trials.check_ica", lambda info, n_times: None)
+    monkeypatch.setattr("xaibench.studies.motor_imagery.data.fit_ica", fit)
+    monkeypatch.setattr("xaibench.studies.motor_imagery.data.check_ica", lambda info, n_times: None)
 
 
 def test_strategies_are_found_and_no_test_trial_shapes_a_cluster_or_weight(run_study, cheap_ica, monkeypatch):
@@ -61,15 +61,15 @@ def test_strategies_are_found_and_no_test_trial_shapes_a_cluster_or_weight(run_s
     assert all(row["cluster"] > GUESSING for row in run.results["tuned"])
     assert len(run.results["pretraining"]) == 7
 
-    load = Preparation._trials
+    load = Data._trials
 
     def with_other_test_trials(self, subject):
         trials = load(self, subject)
-        x, test = trials.x.copy(), self._folds(trials, subject)[0].test
+        x, test = trials.x.copy(), _folds(self.preparation, trials, subject)[0].test
         x[test] = np.random.default_rng(0).normal(0, 50, x[test].shape)
         return dataclasses.replace(trials, x=x)
 
-    monkeypatch.setattr(Preparation, "_trials", with_other_test_trials)
+    monkeypatch.setattr(Data, "_trials", with_other_test_trials)
     shutil.rmtree(run.out / "tasks")
     again = run_study(*SMALL)
     assert all(subject["accuracy"] < GUESSING for subject in again.results["subjects"])

@@ -13,10 +13,10 @@ from xaibench.config import CONFIG_ROOT, parse, read_yaml
 from xaibench.dataset import Dataset
 from xaibench.decoding.clusters import Clusters
 from xaibench.decoding.subjects import MotorVariation
-from xaibench.studies.motor_imagery.findings import paired
+from xaibench.studies.motor_imagery.data import against_baseline
 from xaibench.studies.motor_imagery.selection import PretrainingSettings, select
 from xaibench.studies.motor_imagery.strategies import Planting, Strategy, agreement
-from xaibench.studies.motor_imagery.trials import against_baseline
+from xaibench.studies.over_subjects import paired
 from xaibench.verdict.settings import ReportSettings
 
 PLANTED = ["motor"] * 3 + ["occipital"] * 3
@@ -98,6 +98,6 @@ def test_paired_changes_are_scipys_t_test_with_holms_correction():
     clear, unclear = [0.1, 0.2, 0.15, 0.12], [0.1, -0.2, 0.3]
     groups = {"clear": clear, "unclear": unclear, "few": [0.1, 0.2, np.nan], "none": []}
     found = paired({name: pd.Series(values, dtype=float) for name, values in groups.items()}, settings)
-    assert found["n"].tolist() == [4, 3, 2]
-    expected = [2 * stats.ttest_1samp(clear, 0).pvalue, stats.ttest_1samp(unclear, 0).pvalue, np.nan]
+    assert found["n"].tolist() == [4, 3, 2, 0]
+    expected = [2 * stats.ttest_1samp(clear, 0).pvalue, stats.ttest_1samp(unclear, 0).pvalue, np.nan, np.nan]
     np.testing.assert_allclose(found["p"], expected)

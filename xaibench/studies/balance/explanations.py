@@ -11,9 +11,9 @@ from xaibench.decoding.clusters import ClusterSettings, cluster_blocks, cluster_
 from xaibench.pages.page import Block, Callout, Heading, Paragraph, Plot, Table
 from xaibench.pages.scalp import positions_of
 from xaibench.pages.words import listed
-from xaibench.studies.balance.analysis import CLEANED, WITHOUT_ICA
 from xaibench.studies.balance.figures import draw_relevance
 from xaibench.studies.balance.findings import Findings, over_subjects
+from xaibench.studies.balance.measures import CLEANED, WITHOUT_ICA
 from xaibench.studies.balance.sessions import CLASS_NAMES
 
 Part = tuple[list[str], list[Block]]  # sentences for the summary, and a section's blocks

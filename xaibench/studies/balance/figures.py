@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from xaibench.pages.scalp import positions_of, scalp_map
-from xaibench.pages.style import BLUE, FAINT, GREY, INK, VERMILLION
+from xaibench.pages.style import GREY, INK, VERMILLION
 from xaibench.pages.words import shortened
 from xaibench.studies.balance.findings import Findings
 from xaibench.studies.balance.timing import between
@@ -14,6 +14,8 @@ _MOST_TRIALS = 9
 
 
 def draw_timing(findings: Findings, figure: Figure) -> None:
+    import seaborn as sns
+
     settings = findings.settings
     titles = {
         "erp": f"EEG at {settings.averages.channel}, µV",
@@ -27,8 +29,8 @@ def draw_timing(findings: Findings, figure: Figure) -> None:
     for axes, (name, traces) in zip(grid, present.items(), strict=True):
         times = findings.by_subject(f"{name}_times")[0]
         shown = between(times, (settings.averages.baseline[1], settings.tmax))
-        axes.plot(1000 * times[shown], traces[:, shown].T, color=FAINT, linewidth=0.7)
-        axes.plot(1000 * times[shown], traces[:, shown].mean(axis=0), color=BLUE)
+        ms = np.tile(1000 * times[shown], len(traces))
+        sns.lineplot(x=ms, y=traces[:, shown].ravel(), errorbar=("pi", 100), ax=axes)
         axes.axvline(0, color=GREY, linewidth=0.6)
         if np.isfinite(alarms).any():
             axes.axvline(1000 * np.nanmedian(alarms), color=VERMILLION, linewidth=0.9, linestyle="--")

@@ -1,4 +1,4 @@
-"""The splits' results, pooled. Means are over each subject's splits first, and then over subjects."""
+"""The splits' outputs, pooled. Means are over each subject's splits first, and then over subjects."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ import pandas as pd
 from xaibench.decoding.decoders import Refusals
 from xaibench.jobs.tasks import Output
 from xaibench.names import channel_key
-from xaibench.studies.balance.analysis import CLEANED, WITHOUT_ICA
+from xaibench.studies.balance.measures import CLEANED, WITHOUT_ICA
 from xaibench.studies.balance.settings import Settings
 from xaibench.studies.balance.timing import half_rise_time, peak_time
 
@@ -20,7 +20,7 @@ ALARM = "Decoder's alarm (causal)"
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    results: Mapping[tuple[int, int], Output]  # by subject's number and fold
+    outputs: Mapping[tuple[int, int], Output]  # by subject's number and fold
     subjects: Sequence[str]
     info: mne.Info
     settings: Settings
@@ -32,49 +32,55 @@ class Findings:
         return [WITHOUT_ICA, CLEANED] if self.settings.cleaning.ica else [CLEANED]
 
     def each(self) -> Iterator[tuple[dict[str, object], Output]]:
-        for (number, fold), result in self.results.items():
-            yield {"subject": self.subjects[number], "fold": fold}, result
+        for (number, fold), output in self.outputs.items():
+            yield {"subject": self.subjects[number], "fold": fold}, output
 
     def by_subject(self, name: str) -> np.ndarray:
-        """An array of the results, stacked over the subjects that have it."""
+        """An array of the outputs, stacked over the subjects that have it."""
         found: dict[int, list[np.ndarray]] = {}
-        for (number, _), result in self.results.items():
-            if name in result.arrays:
-                found.setdefault(number, []).append(result.arrays[name])
+        for (number, _), output in self.outputs.items():
+            if name in output.arrays:
+                found.setdefault(number, []).append(output.arrays[name])
         return np.array([np.mean(arrays, axis=0) for arrays in found.values()])
 
     def joined(self, name: str) -> np.ndarray:
-        return np.concatenate([each.arrays[name] for each in self.results.values() if name in each.arrays])
+        return np.concatenate([each.arrays[name] for each in self.outputs.values() if name in each.arrays])
 
     def refusals(self) -> list[Refusals]:
-        return [result.facts.get("refusals", {}) for result in self.results.values()]
+        return [output.facts.get("refusals", {}) for output in self.outputs.values()]
+
+    def notes(self) -> Iterator[str]:
+        keys = [channel_key(name) for name in self.info.ch_names]
+        for region, channels in self.regions.items():
+            if absent := [name for name in channels if channel_key(name) not in keys]:
+                yield f"regions.{region} is taken without {', '.join(absent)}, which the cap lacks."
 
     def decoders(self) -> pd.DataFrame:
-        return pd.DataFrame([at | row for at, result in self.each() for row in result.facts["decoders"]])
+        return pd.DataFrame([at | row for at, output in self.each() for row in output.facts["decoders"]])
 
     def sway(self) -> pd.DataFrame:
         return pd.DataFrame(
             at | {"decoder": name} | scores
-            for at, result in self.each()
-            for name, scores in result.facts.get("sway", {}).items()
+            for at, output in self.each()
+            for name, scores in output.facts.get("sway", {}).items()
         )
 
     def ica(self) -> pd.DataFrame:
-        return pd.DataFrame([at | result.facts["ica"] for at, result in self.each() if "ica" in result.facts])
+        return pd.DataFrame([at | output.facts["ica"] for at, output in self.each() if "ica" in output.facts])
 
     def reliance(self) -> pd.DataFrame:
         return pd.DataFrame(
             at | {"eeg": condition, "accuracy": accuracy, "without_artifact": without}
-            for at, result in self.each()
-            for condition, (accuracy, without) in result.facts["reliance"].items()
+            for at, output in self.each()
+            for condition, (accuracy, without) in output.facts["reliance"].items()
         )
 
     def maps(self, condition: str, method: str) -> tuple[np.ndarray, ...]:
         """The correct test windows' scalp maps that are not empty, with their class, subject and end."""
         parts = []
-        for (number, _), result in self.results.items():
-            if (maps := result.arrays.get(f"{condition}/maps/{method}")) is not None:
-                y, ends = (result.arrays[f"{condition}/{name}"] for name in ("y", "end"))
+        for (number, _), output in self.outputs.items():
+            if (maps := output.arrays.get(f"{condition}/maps/{method}")) is not None:
+                y, ends = (output.arrays[f"{condition}/{name}"] for name in ("y", "end"))
                 parts.append([part[maps.any(axis=1)] for part in (maps, y, np.full(len(y), number), ends)])
         if not parts:
             return np.zeros((0, len(self.info.ch_names))), *np.zeros((3, 0), int)
@@ -124,9 +130,9 @@ class Findings:
     def latencies(self) -> pd.DataFrame:
         """In ms: of each subject's average, and each split's median alarm. NaN where there is none."""
         rows = []
-        for at, result in self.each():
-            alarms = result.arrays["alarms"][np.isfinite(result.arrays["alarms"])]
-            found = self._peaks(result.arrays) | {ALARM: np.median(alarms) if len(alarms) else np.nan}
+        for at, output in self.each():
+            alarms = output.arrays["alarms"][np.isfinite(output.arrays["alarms"])]
+            found = self._peaks(output.arrays) | {ALARM: np.median(alarms) if len(alarms) else np.nan}
             rows += [at | {"event": event, "latency_ms": 1000 * float(time)} for event, time in found.items()]
         return pd.DataFrame(rows)
 

@@ -7,6 +7,7 @@ from typing import Any
 from xaibench.cleaning import FilterSettings
 from xaibench.config import parse, require
 from xaibench.decoding.architecture import Architecture
+from xaibench.decoding.clusters import ClusterSettings
 from xaibench.studies.balance.chain import ChainSettings
 from xaibench.studies.balance.connectivity import ConnectivitySettings
 from xaibench.studies.balance.sway import SwaySettings
@@ -29,7 +30,7 @@ class Shares:
 
 @dataclass(frozen=True)
 class Settings:
-    """All that the result for one split of one subject depends on, beside the data and the decoders."""
+    """All that the output for one split of one subject depends on, beside the data and the decoders."""
 
     seed: int
     shares: Shares
@@ -73,8 +74,12 @@ class Settings:
         return self.windows.standing[1] - self.alarm.within, self.windows.standing[1]
 
 
-def parse_settings(config: Mapping[str, Any]) -> Settings:
-    return parse(Settings, {name: config[name] for name in Settings.__dataclass_fields__}, "")
+@dataclass(frozen=True)
+class Pooling:
+    """What only the findings depend on."""
+
+    clusters: ClusterSettings
+    regions: dict[str, tuple[str, ...]] | None
 
 
 def parse_rivals(config: Mapping[str, Any]) -> tuple[Architecture, ...]:
@@ -88,11 +93,3 @@ def parse_rivals(config: Mapping[str, Any]) -> tuple[Architecture, ...]:
             f"{name} is named twice among model and rivals. Name other rivals, or none with rivals=[].",
         )
     return rivals
-
-
-def chosen_folds(config: Mapping[str, Any], n_folds: int) -> list[int]:
-    if config["fold"] is None:
-        return list(range(n_folds))
-    folds = sorted(set(parse(tuple[int, ...], config["fold"], "fold")))
-    require(folds[0] >= 0 and folds[-1] < n_folds, f"fold must be from 0 to {n_folds - 1}, or null for all.")
-    return folds

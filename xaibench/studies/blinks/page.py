@@ -1,40 +1,44 @@
 """The blink study's report. Every sentence follows from the findings."""
 
-import functools
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from xaibench.pages.page import Block, Card, Cards, Page, Paragraph, Plot, Section, Table, Tone
-from xaibench.pages.style import BLUE, FAINT, GREY, INK, VERMILLION
+from xaibench.pages.page import Block, Card, Cards, Columns, Page, Paragraph, Plot, Section, Table, Tone
+from xaibench.pages.plots import paired_dots
+from xaibench.pages.style import GREY, INK, SEQUENTIAL
 from xaibench.pages.words import counted, listed, number, short_labels
-from xaibench.studies.blinks.design import BASELINES, Design
-from xaibench.studies.blinks.findings import FEWEST_SUBJECTS, Findings
+from xaibench.studies.blinks.data import Data
+from xaibench.studies.blinks.findings import Findings
+from xaibench.studies.blinks.settings import MODEL_FREE
+from xaibench.studies.over_subjects import FEWEST_SUBJECTS
 
-_COLOURS = {"none": GREY, "balanced": BLUE, "biased": VERMILLION}
-_EFFECT_COLUMNS = {
+_EFFECTS: Columns = {
     "condition": "Condition",
     "n": "Subjects",
-    "accuracy": "Accuracy",
-    "change": "Change",
-    "low": "From",
-    "high": "To",
-    "p": "p",
-    "removed": "Blinks removed",
-    "removed_change": "Its change",
-    "removed_p": "Its p",
+    "accuracy": ("Accuracy", ".1%"),
+    "change": ("Change", "+.1%"),
+    "low": ("From", "+.1%"),
+    "high": ("To", "+.1%"),
+    "p": ("p", ".2g"),
+    "removed": ("Blinks removed", ".1%"),
+    "removed_change": ("Its change", "+.1%"),
+    "removed_p": ("Its p", ".2g"),
 }
-_RELATION_COLUMNS = {"condition": "Condition", "r_change": "r of change", "r": "r of reliance", "r_p": "p"}
-_METHOD_COLUMNS = {
+_RELATIONS: Columns = {
+    "condition": "Condition",
+    "r_change": "r of change",
+    "r": "r of reliance",
+    "r_p": ("p", ".2g"),
+}
+_RISES: Columns = {
     "method": "Method",
     "n": "Subjects",
     "biased": "Biased",
     "balanced": "Balanced",
     "rise": "Rise",
-    "p": "p",
-    "over_input": "Above |x|",
-    "exposes": "Exposes it",
 }
 
 
@@ -50,59 +54,46 @@ def verdicts(findings: Findings) -> list[Card]:
     return [*filter(None, cards), *filter(None, [_methods_card(findings)])]
 
 
-def blink_page(design: Design, findings: Findings) -> Page:
-    effects = findings.effects[list(_EFFECT_COLUMNS)].rename(columns=_EFFECT_COLUMNS)
-    formats = dict.fromkeys(("Accuracy", "Blinks removed"), ".1%") | dict.fromkeys(("p", "Its p"), ".2g")
-    formats |= dict.fromkeys(("Change", "From", "To", "Its change"), "+.1%")
-    accuracy: list[Block] = [
-        Plot(
-            "accuracy",
-            "Balanced accuracy on held-out trials. Dots are subjects, bars their mean, and the dashed line "
-            "the mean without blinks. On the right the same decoders see the same trials without the blinks.",
-            functools.partial(_draw_accuracy, findings.decoders),
-            (10, 3.2),
-        ),
+def page_of(data: Data, findings: Findings) -> tuple[Page, str]:
+    cards, settings = verdicts(findings), data.settings
+    sections = [
+        Section("Findings", [Cards(cards)]),
+        Section("Accuracy", _accuracy_blocks(findings)),
+        Section("Relevance on the blink", _relevance_blocks(findings)),
+        Section("Method", [Paragraph(_method(data, findings))]),
+    ]
+    subjects = counted(len(data.cohort.subjects), "subject")
+    subtitle = f"{settings.trainer.architecture.name}, {subjects}, {len(settings.blinks.doses)} conditions"
+    return Page("Blinks", subtitle, sections), "\n".join(f"{c.question} {c.answer}. {c.text}" for c in cards)
+
+
+def _accuracy_blocks(findings: Findings) -> list[Block]:
+    decoders = findings.decoders
+    accuracy = (
+        "Balanced accuracy on held-out trials. Dots are subjects, bars their mean, and the dashed line "
+        "the mean without blinks. On the right the same decoders see the same trials without the blinks."
+    )
+    effects = (
+        "Each condition against the one without blinks: paired t-tests over subjects, Holm-corrected "
+        f"within each column, and the change's uncorrected {1 - findings.alpha:.0%} interval."
+    )
+    change = (
+        "Against the subject's clean accuracy: the change in accuracy, and the reliance on blinks, which "
+        "is the accuracy lost when they are removed from the test set."
+    )
+    relations = (
+        "Correlations with clean accuracy, over subjects. The change is measured from the clean accuracy, so "
+        "noise alone makes its correlation negative. Only that of reliance is tested, with Holm's correction."
+    )
+    return [
+        Plot("accuracy", accuracy, partial(_draw_accuracy, decoders), (10, 3.2)),
+        Table.of("effects", effects, findings.effects, _EFFECTS),
+        Plot("change", change, partial(_draw_change, decoders), (10, 2.8)),
+        Table.of("relations", relations, findings.effects, _RELATIONS),
         Table(
-            "effects",
-            "Each condition against the one without blinks: paired t-tests over subjects, Holm-corrected "
-            f"within each column, and the change's uncorrected {1 - findings.alpha:.0%} interval.",
-            effects,
-            formats,
-        ),
-        Plot(
-            "change",
-            "Against the subject's clean accuracy: the change in accuracy, and the reliance on blinks, which "
-            "is the accuracy lost when they are removed from the test set.",
-            functools.partial(_draw_change, findings.decoders),
-            (10, 2.8),
-        ),
-        Table(
-            "relations",
-            "Correlations with clean accuracy, over subjects. The change is measured from the clean "
-            "accuracy, so noise alone makes its correlation negative. Only that of reliance is tested, with "
-            "Holm's correction.",
-            findings.effects[list(_RELATION_COLUMNS)].rename(columns=_RELATION_COLUMNS),
-            {"p": ".2g"},
-        ),
-        Table(
-            "decoders",
-            "Every decoder. Chance is tested by trial.",
-            findings.decoders,
-            {"p_value": ".2g"},
-            folded=True,
+            "decoders", "Every decoder. Chance is tested by trial.", decoders, {"p_value": ".2g"}, folded=True
         ),
     ]
-    subjects = counted(len(design.cohort.subjects), "subject")
-    return Page(
-        "Blinks",
-        f"{design.trainer.architecture.name}, {subjects}, {len(design.conditions)} conditions",
-        [
-            Section("Findings", [Cards(verdicts(findings))]),
-            Section("Accuracy", accuracy),
-            Section("Relevance on the blink", _relevance_blocks(findings)),
-            Section("Method", [Paragraph(_method(design, findings))]),
-        ],
-    )
 
 
 def _card(question: str, rows: pd.DataFrame, value: str, p: str, sign: int, alpha: float) -> Card | None:
@@ -127,7 +118,7 @@ def _card(question: str, rows: pd.DataFrame, value: str, p: str, sign: int, alph
 
 def _methods_card(findings: Findings) -> Card | None:
     methods, question = findings.methods, "Which methods expose the shortcut?"
-    if findings.contrast is None or methods.empty:
+    if methods.empty:
         return None
     context = " against ".join(findings.contrast)
     if methods["p"].isna().all():
@@ -148,7 +139,7 @@ def _relevance_blocks(findings: Findings) -> list[Block]:
             "relevance",
             "The share of relevance that falls in the blink's time, for the class that the decoder chose, in "
             "held-out windows that hold a blink. The last two rows never see the model.",
-            functools.partial(_draw_shares, findings.shares),
+            partial(_draw_shares, findings.shares),
             (8, 1 + 0.24 * len(findings.shares)),
         )
     ]
@@ -160,19 +151,20 @@ def _relevance_blocks(findings: Findings) -> list[Block]:
             "its number of blinks. A method exposes the shortcut if its share rises (one-sided paired "
             "t-test, Holm-corrected) and lies above that of |x|."
         )
-        frame = methods.rename(columns=_METHOD_COLUMNS)
-        blocks.append(Table("methods", caption, frame, {"p": ".2g"}, {"yes": "ok"}))
+        columns: Columns = {**_RISES, "p": ("p", ".2g"), "over_input": "Above |x|", "exposes": "Exposes it"}
+        blocks.append(Table.of("methods", caption, methods, columns, tones={"yes": "ok"}))
     return blocks
 
 
-def _method(design: Design, findings: Findings) -> str:
+def _method(data: Data, findings: Findings) -> str:
+    settings = data.settings
     clean = findings.decoders[findings.decoders["condition"] == "none"]
-    shape = "cut from a recording" if design.templates else "of a parametric shape"
+    shape = "cut from a recording" if data.templates else "of a parametric shape"
     return (
         f"Blinks {shape} were projected from three dipoles behind the eyes and added to whole trials. Biased "
-        f"conditions give them to that share of the first class and to {design.blinks.other:.0%} of the "
-        f"second. One decoder was trained for each subject and condition on {len(design.folds)} of "
-        f"{design.n_folds} folds, split by trial, with the same folds and initial weights throughout. "
+        f"conditions give them to that share of the first class and to {settings.blinks.other:.0%} of the "
+        f"second. One decoder was trained for each subject and condition on {len(settings.folds)} of "
+        f"{settings.n_folds} folds, split by trial, with the same folds and initial weights throughout. "
         f"Without blinks, {clean['above_chance'].sum()} of {len(clean)} subjects' decoders are above chance; "
         "all are kept, since weak decoders are part of the question. The design follows chapter 5 of Sujatha "
         "Ravindran's dissertation."
@@ -184,52 +176,37 @@ def _points(change: float) -> str:
 
 
 def _draw_accuracy(decoders: pd.DataFrame, figure: Figure) -> None:
-    names = list(decoders["condition"].unique())
+    clean = 100 * decoders.query("condition == 'none'")["accuracy"].mean()
     titles = {"accuracy": "With the blinks", "removed": "Blinks removed from the test set"}
     for axes, (column, title) in zip(figure.subplots(1, 2, sharey=True), titles.items(), strict=True):
-        table = 100 * decoders.pivot(index="subject", columns="condition", values=column)[names]
-        axes.plot(range(len(names)), table.T.to_numpy(), color=FAINT, linewidth=0.6)
-        for place, name in enumerate(names):
-            axes.plot([place] * len(table), table[name], "o", color=_COLOURS[name.split()[0]], alpha=0.7)
-            axes.hlines(table[name].mean(), place - 0.25, place + 0.25, color=INK, zorder=3)
-        if "none" in table:
-            axes.axhline(table["none"].mean(), color=GREY, linestyle="--", linewidth=0.7)
-        axes.set_xticks(range(len(names)), [name.replace(" ", "\n") for name in names])
+        table = 100 * decoders.pivot_table(column, "subject", "condition", sort=False)
+        paired_dots(axes, table.rename(columns=lambda name: name.replace(" ", "\n")), clean, "accuracy, %")
         axes.set_title(title)
-    figure.axes[0].set_ylabel("accuracy, % (chance 50)")
 
 
 def _draw_change(decoders: pd.DataFrame, figure: Figure) -> None:
-    names = list(dict.fromkeys(["none", *decoders["condition"]]))
-    accuracy, removed = (
-        100 * decoders.pivot(index="subject", columns="condition", values=column).reindex(columns=names)
-        for column in ("accuracy", "removed")
+    import seaborn as sns
+
+    clean = 100 * decoders["subject"].map(
+        decoders.query("condition == 'none'").set_index("subject")["accuracy"]
     )
-    change = accuracy.sub(accuracy["none"], axis=0)
-    panels = [
-        ("balanced", "change", change),
-        ("biased", "change", change),
-        ("biased", "reliance", accuracy - removed),
-    ]
-    for axes, (kind, what, points) in zip(figure.subplots(1, 3, sharey=True), panels, strict=True):
-        own = [name for name in names if name.startswith(kind)]
-        for index, name in enumerate(own):
-            axes.plot(accuracy["none"], points[name], "os^Dv"[index % 5], label=name.split()[-1])
+    accuracy, doses = 100 * decoders["accuracy"], decoders["condition"]
+    points = {"change": accuracy - clean, "reliance": accuracy - 100 * decoders["removed"]}
+    panels = ("balanced", "change"), ("biased", "change"), ("biased", "reliance")
+    for axes, (kind, what) in zip(figure.subplots(1, 3, sharey=True), panels, strict=True):
+        own = doses.str.startswith(kind)
+        sns.scatterplot(x=clean[own], y=points[what][own], hue=doses[own], style=doses[own], ax=axes)
         axes.axhline(0, color=GREY, linewidth=0.6)
-        axes.set(title=f"{kind.capitalize()}: {what}", xlabel="accuracy without blinks, %")
-        if own:
-            axes.legend()
-    figure.axes[0].set_ylabel("points")
+        axes.set(title=f"{kind.capitalize()}: {what}", xlabel="accuracy without blinks, %", ylabel="points")
 
 
 def _draw_shares(shares: pd.DataFrame, figure: Figure) -> None:
-    order = shares.drop(index=list(BASELINES)).iloc[:, -1].sort_values(ascending=False).index
-    shares, axes = shares.loc[[*order, *BASELINES]], figure.subplots()
-    axes.imshow(shares.to_numpy(float), vmin=0, vmax=1, aspect="auto")
-    for (row, column), value in np.ndenumerate(shares.to_numpy(float)):
-        axes.text(column, row, number(value), ha="center", va="center", color="white" if value > 0.6 else INK)
-    labels = short_labels(shares.index)
-    axes.set_xticks(range(shares.shape[1]), shares.columns)
-    axes.set_yticks(range(len(shares)), [labels[name] for name in shares.index])
-    axes.axhline(len(order) - 0.5, color=INK, linewidth=0.8)
-    axes.spines[:].set_visible(False)
+    import seaborn as sns
+
+    order = shares.drop(index=list(MODEL_FREE)).iloc[:, -1].sort_values(ascending=False).index
+    shown, axes = shares.loc[[*order, *MODEL_FREE]].rename(short_labels(shares.index)), figure.subplots()
+    sns.heatmap(
+        shown, vmin=0, vmax=1, cmap=SEQUENTIAL, annot=True, fmt=".2f", cbar=False, yticklabels=1, ax=axes
+    )
+    axes.axhline(len(order), color=INK, linewidth=0.8)
+    axes.set(xlabel="", ylabel="")

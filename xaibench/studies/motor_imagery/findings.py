@@ -6,20 +6,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.metrics import balanced_accuracy_score
 
 from xaibench.decoding.clusters import Clusters, cluster_by_class
 from xaibench.jobs.tasks import Output
 from xaibench.seeds import derive_seed
-from xaibench.studies.motor_imagery.decoding import balanced_accuracy
-from xaibench.studies.motor_imagery.design import Design
+from xaibench.studies.motor_imagery.data import Data
 from xaibench.studies.motor_imagery.selection import Selection, is_sensorimotor, members, select
 from xaibench.studies.motor_imagery.strategies import Agreement, agreement
+from xaibench.studies.over_subjects import paired
 from xaibench.training.accuracy import measure_accuracy
-from xaibench.verdict.settings import ReportSettings
-from xaibench.verdict.stats import holm, over_folds
 
-FEWEST_SUBJECTS = 3  # for a paired test
-CONDITIONS = ("cluster", "random", "all", "best")
+DONORS = ("cluster", "random", "all", "best")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,30 +28,30 @@ class FoldClusters:
     not_pretrained: str | None  # why there is no selection
 
     @classmethod
-    def of(cls, design: Design, fold: int, results: Mapping[int, Output]) -> "FoldClusters":
+    def of(cls, data: Data, fold: int, outputs: Mapping[int, Output]) -> "FoldClusters":
         """`results` are by subject. Nothing of the test trials is read from them."""
-        n_subjects, seed = len(design.subjects), derive_seed(design.preparation.seed, "selection", fold)
+        n_subjects, seed = len(data.subjects), derive_seed(data.settings.seed, "selection", fold)
         scalps, y = (
-            np.concatenate([r.arrays[name] for r in results.values()]) for name in ("scalps", "scalp_y")
+            np.concatenate([r.arrays[name] for r in outputs.values()]) for name in ("scalps", "scalp_y")
         )
-        subject = np.repeat(list(results), [len(r.arrays["scalp_y"]) for r in results.values()])
-        by_class = cluster_by_class(scalps, y, subject, n_subjects, design.clusters, seed)
+        subject = np.repeat(list(outputs), [len(r.arrays["scalp_y"]) for r in outputs.values()])
+        by_class = cluster_by_class(scalps, y, subject, n_subjects, data.settings.clusters, seed)
         agreements = {
-            label: agreement(clusters, subject, design.planted)
+            label: agreement(clusters, subject, data.planted)
             for label, clusters in by_class.items()
-            if design.planted
+            if data.planted
         }
-        if design.pretraining is None:
+        if data.settings.pretraining is None:
             return cls(by_class, agreements, None, "it is turned off")
-        if len(results) < 2:
+        if len(outputs) < 2:
             return cls(by_class, agreements, None, "one subject has no others to be pre-trained on")
         accuracy = np.full(n_subjects, np.nan)
-        accuracy[list(results)] = [result.facts["validation_accuracy"] for result in results.values()]
-        selection = select(by_class, design.in_montage, accuracy, design.pretraining, seed)
+        accuracy[list(outputs)] = [output.facts["validation_accuracy"] for output in outputs.values()]
+        selection = select(by_class, data.in_montage, accuracy, data.settings.pretraining, seed)
         if not selection.clusters:
             return cls(by_class, agreements, None, "no cluster is strongest within the montage")
         if not selection.donors["cluster"]:
-            share = design.pretraining.donor_share
+            share = data.settings.pretraining.donor_share
             reason = f"no subject has {share:.0%} of its windows in a sensorimotor cluster"
             return cls(by_class, agreements, None, reason)
         return cls(by_class, agreements, selection, None)
@@ -65,34 +63,32 @@ class Findings:
     subjects: pd.DataFrame  # a row for each: its own decoders, over all folds
     montage: pd.DataFrame  # a row for each group of subjects: the montage less all channels
     montage_by_cluster: pd.DataFrame  # the same for each cluster's members
-    tuned: pd.DataFrame  # recipient × alone and CONDITIONS: accuracy
+    tuned: pd.DataFrame  # recipient × alone and DONORS: accuracy
     pretraining: pd.DataFrame  # a row for each comparison of two of those columns
     notes: list[str]
 
     @classmethod
     def of(
         cls,
-        design: Design,
+        data: Data,
         alone: Mapping[tuple[int, int], Output],
         by_fold: dict[int, FoldClusters],
         pretrained: Mapping[tuple[int, str], Output],
     ) -> "Findings":
         """`alone` is by fold and subject, and `pretrained` by fold and condition."""
         scores = {}
-        for (fold, number), result in alone.items():
-            predictions = {name: result.arrays[name] for name in ("alone", "montage")} | {
+        for (fold, number), output in alone.items():
+            predictions = {name: output.arrays[name] for name in ("alone", "montage")} | {
                 condition: tuned.arrays[str(number)]
                 for (its, condition), tuned in pretrained.items()
                 if its == fold and str(number) in tuned.arrays
             }
             scores[fold, number] = {
-                k: balanced_accuracy(result.arrays["y"], v) for k, v in predictions.items()
+                k: balanced_accuracy_score(output.arrays["y"], v) for k, v in predictions.items()
             }
         table = pd.DataFrame.from_dict(scores, "index").rename_axis(["fold", "subject"])
-        montage = _montage(design, by_fold, table["montage"] - table["alone"])
-        return cls(
-            by_fold, _subjects(design, alone), *montage, *_pretraining(design, table), _notes(design, alone)
-        )
+        montage = _montage(data, by_fold, table["montage"] - table["alone"])
+        return cls(by_fold, _subjects(data, alone), *montage, *_pretraining(data, table), _notes(data, alone))
 
     def record(self) -> dict[str, Any]:
         frames = {name: value for name, value in vars(self).items() if isinstance(value, pd.DataFrame)}
@@ -103,42 +99,29 @@ class Findings:
             }
             for fold, found in self.by_fold.items()
         }
-        return {name: frame.to_dict("records") for name, frame in frames.items()} | {"folds": folds}
+        return {**frames, "folds": folds}
 
 
-def paired(differences: Mapping[Any, pd.Series], settings: ReportSettings) -> pd.DataFrame:
-    """A row for each named series of subjects' differences: Student's t, Holm-corrected over the rows."""
-    rows, p_values = [], {}
-    for row, (name, series) in enumerate(differences.items()):
-        values, low, high = series.dropna().to_numpy(), np.nan, np.nan
-        if len(values) >= FEWEST_SUBJECTS:
-            test = over_folds(values, settings)
-            low, high, p_values[row] = test.low, test.high, test.p_differs
-        rows.append((name, len(values), series.mean(), low, high))
-    frame = pd.DataFrame(rows, columns=["name", "n", "change", "low", "high"])
-    return frame.assign(p=pd.Series(holm(p_values), dtype=float)).query("n > 0")
-
-
-def _subjects(design: Design, alone: Mapping[tuple[int, int], Output]) -> pd.DataFrame:
+def _subjects(data: Data, alone: Mapping[tuple[int, int], Output]) -> pd.DataFrame:
     rows = []
-    for number, name in enumerate(design.subjects):
-        if own := [result for (_, its), result in alone.items() if its == number]:
+    for number, name in enumerate(data.subjects):
+        if own := [output for (_, its), output in alone.items() if its == number]:
             y, trial, predicted, narrow = (
-                np.concatenate([result.arrays[key] for result in own])
+                np.concatenate([output.arrays[key] for output in own])
                 for key in ("y", "trial", "alone", "montage")
             )
-            found = measure_accuracy(y, predicted, design.trainer.training.alpha, trial)
-            removed = np.array([result.facts["n_removed"] for result in own], float).mean()
-            strategy = design.planted[number] if design.planted else None
+            found = measure_accuracy(y, predicted, data.settings.trainer.training.alpha, trial)
+            removed = np.array([output.facts["n_removed"] for output in own], float).mean()
+            strategy = data.planted[number] if data.planted else None
             rows.append(
                 {"subject": name, "strategy": strategy, **vars(found)}
-                | {"montage": balanced_accuracy(y, narrow), "n_removed": removed}
+                | {"montage": balanced_accuracy_score(y, narrow), "n_removed": removed}
             )
     return pd.DataFrame(rows)
 
 
 def _montage(
-    design: Design, by_fold: Mapping[int, FoldClusters], change: pd.Series
+    data: Data, by_fold: Mapping[int, FoldClusters], change: pd.Series
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`change` is by fold and subject."""
     by_cluster, inside = {}, dict[tuple[int, int], float]()
@@ -146,38 +129,42 @@ def _montage(
         shares = []
         for label, clusters in found.by_class.items():
             for number, is_member in enumerate(members(clusters).T):
-                name = f"fold {fold}, {design.class_names[label]} {number + 1}"
+                name = f"fold {fold}, {data.class_names[label]} {number + 1}"
                 by_cluster[name] = change[fold].loc[np.flatnonzero(is_member)]
-            shares.append(clusters.shares @ is_sensorimotor(clusters, design.in_montage))
+            shares.append(clusters.shares @ is_sensorimotor(clusters, data.in_montage))
         inside |= {(fold, number): share for number, share in pd.DataFrame(shares).mean().items()}
     share = pd.Series([inside.get(key, np.nan) for key in change.index], change.index)
     groups = {"everyone": change.notna()}
-    if len(design.subjects) > 1:
+    if len(data.subjects) > 1:
         groups |= {"mostly in sensorimotor clusters": share >= 0.5, "mostly in other clusters": share < 0.5}
-    for strategy in dict.fromkeys(design.planted):
-        planted = [design.planted[number] == strategy for _, number in change.index]
+    for strategy in dict.fromkeys(data.planted):
+        planted = [data.planted[number] == strategy for _, number in change.index]
         groups[f"planted: {strategy}"] = pd.Series(planted, change.index)
     by_group = {name: change[chosen].groupby("subject").mean() for name, chosen in groups.items()}
-    return paired(by_group, design.report), paired(by_cluster, design.report)
+    return _paired(by_group, data), _paired(by_cluster, data)
 
 
-def _pretraining(design: Design, table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _pretraining(data: Data, table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Two conditions are compared on the folds and subjects that have both."""
-    conditions = [condition for condition in CONDITIONS if condition in table]
+    conditions = [condition for condition in DONORS if condition in table]
     table = table[table[conditions].notna().any(axis=1)][["alone", *conditions]]
     pairs = [(condition, "alone") for condition in conditions]
     pairs += [("cluster", control) for control in conditions[1:] if "cluster" in conditions]
     differences = {f"{a} − {b}": (table[a] - table[b]).groupby("subject").mean() for a, b in pairs}
     tuned = table.groupby("subject").mean().reset_index()
-    tuned["subject"] = [design.subjects[number] for number in tuned["subject"]]
-    return tuned, paired(differences, design.report)
+    tuned["subject"] = [data.subjects[number] for number in tuned["subject"]]
+    return tuned, _paired(differences, data)
 
 
-def _notes(design: Design, alone: Mapping[tuple[int, int], Output]) -> list[str]:
+def _notes(data: Data, alone: Mapping[tuple[int, int], Output]) -> list[str]:
     reasons = dict.fromkeys(
         one["reason"] for r in alone.values() for one in r.facts.get("refusals", {}).values()
     )
-    notes = [f"{design.method.label} gave no maps: {reason}" for reason in reasons]
-    if n_empty := sum(result.facts["n_empty"] for result in alone.values()):
+    notes = [f"{data.settings.method.label} gave no maps: {reason}" for reason in reasons]
+    if n_empty := sum(output.facts["n_empty"] for output in alone.values()):
         notes.append(f"{n_empty:,} maps were empty or not finite, and are left out of the clusters.")
-    return [*notes, f"The sensorimotor montage is {', '.join(design.montage)}."]
+    return [*notes, f"The sensorimotor montage is {', '.join(data.montage)}."]
+
+
+def _paired(differences: Mapping[str, pd.Series], data: Data) -> pd.DataFrame:
+    return paired(differences, data.settings.report).query("n > 0")

@@ -3,37 +3,37 @@
 from collections.abc import Sequence
 
 import numpy as np
+from sklearn.metrics import balanced_accuracy_score
 
 from xaibench.dataset import Dataset
 from xaibench.decoding.decoders import with_channels
 from xaibench.decoding.splits import groups_of
 from xaibench.jobs.tasks import Output
 from xaibench.seeds import derive_seed
-from xaibench.studies.motor_imagery.design import Design
-from xaibench.studies.motor_imagery.trials import Prepared
+from xaibench.studies.motor_imagery.data import Data, Prepared
 from xaibench.training.folds import Split
 
 
-def decode_alone(design: Design, number: int, fold: int) -> Output:
+def decode_alone(data: Data, number: int, fold: int) -> Output:
     """Test predictions from all channels and from the montage, and the correct validation windows' maps."""
-    trainer, prepared, seed = design.trainer, _prepare(design, number, fold), _seed(design, number, fold)
+    trainer, prepared, seed = data.settings.trainer, data.prepared(number, fold), _seed(data, number, fold)
     windows, split = prepared.windows, prepared.split
     test, validation = windows[split.test], windows[split.validation]
     decoder = trainer.train(windows, split, seed)
-    narrow = trainer.train(with_channels(windows, design.montage), split, seed)
+    narrow = trainer.train(with_channels(windows, data.montage), split, seed)
     arrays = {
         "y": test.y,
         "trial": groups_of(test, "trial"),
         "alone": decoder.predict(test),
-        "montage": narrow.predict(with_channels(test, design.montage)),
+        "montage": narrow.predict(with_channels(test, data.montage)),
     }
     predicted = decoder.predict(validation)
     correct = validation[predicted == validation.y]
-    maps, refusals = decoder.scalp_maps(correct, [design.method], seed) if len(correct) else ({}, {})
-    scalps = maps.get(design.method.label, np.zeros(correct.x.shape[:2], np.float32))
+    maps, refusals = decoder.scalp_maps(correct, [data.settings.method], seed) if len(correct) else ({}, {})
+    scalps = maps.get(data.settings.method.label, np.zeros(correct.x.shape[:2], np.float32))
     usable = np.isfinite(scalps).all(axis=1) & scalps.any(axis=1)
     facts = {
-        "validation_accuracy": balanced_accuracy(validation.y, predicted),
+        "validation_accuracy": balanced_accuracy_score(validation.y, predicted),
         "n_removed": prepared.n_removed,
         "n_empty": 0 if refusals else int((~usable).sum()),
         "refusals": refusals,
@@ -41,15 +41,17 @@ def decode_alone(design: Design, number: int, fold: int) -> Output:
     return Output(arrays | {"scalps": scalps[usable], "scalp_y": correct.y[usable]}, facts)
 
 
-def decode_pretrained(design: Design, donors: Sequence[int], recipients: Sequence[int], fold: int) -> Output:
+def decode_pretrained(data: Data, donors: Sequence[int], recipients: Sequence[int], fold: int) -> Output:
     """Each recipient's test predictions, under its number, after pre-training and then fine-tuning."""
-    pool, split = pooled([_prepare(design, number, fold) for number in donors])
-    pretrained = design.trainer.train(pool, split, derive_seed(design.preparation.seed, "pretraining", fold))
+    pool, split = pooled([data.prepared(number, fold) for number in donors])
+    pretrained = data.settings.trainer.train(
+        pool, split, derive_seed(data.settings.seed, "pretraining", fold)
+    )
     del pool
     arrays = {}
     for number in recipients:
-        own = _prepare(design, number, fold)
-        decoder = design.trainer.train(own.windows, own.split, _seed(design, number, fold), pretrained)
+        own = data.prepared(number, fold)
+        decoder = data.settings.trainer.train(own.windows, own.split, _seed(data, number, fold), pretrained)
         arrays[str(number)] = decoder.predict(own.windows[own.split.test])
     return Output(arrays)
 
@@ -65,13 +67,5 @@ def pooled(subjects: Sequence[Prepared]) -> tuple[Dataset, Split]:
     return Dataset(x, y, like.info, like.class_names), Split(rows[:n_train], rows[n_train:], rows[:0])
 
 
-def balanced_accuracy(y: np.ndarray, predicted: np.ndarray) -> float:
-    return float(np.mean([np.mean(predicted[y == label] == label) for label in np.unique(y)]))
-
-
-def _prepare(design: Design, number: int, fold: int) -> Prepared:
-    return design.preparation(design.cohort.subjects[number], fold, design.trainer.out)
-
-
-def _seed(design: Design, number: int, fold: int) -> int:
-    return derive_seed(design.preparation.seed, "decoder", design.subjects[number], fold)
+def _seed(data: Data, number: int, fold: int) -> int:
+    return derive_seed(data.settings.seed, "decoder", data.subjects[number], fold)

@@ -61,7 +61,7 @@ class Analysis:
         shares, seed = self.settings.shares, derive_seed(self.settings.seed, subject.name, fold)
         return holdout(trials, shares.test, shares.validation, seed)
 
-    def check(self, trials: Trials, subject: Subject, folds: list[int]) -> None:
+    def check(self, trials: Trials, subject: Subject, folds: tuple[int, ...]) -> None:
         """Refuse, before any training, what would fail on these trials."""
         settings = self.settings
         n_train = min(len(self.split(trials, subject, fold).train) for fold in folds)
@@ -74,7 +74,7 @@ class Analysis:
 
 
 class _Work:
-    """Gathers the arrays and facts of a result."""
+    """Gathers the arrays and facts of the task's output."""
 
     def __init__(self, analysis: Analysis, trials: Trials, split: Split, seed: int) -> None:
         self.analysis, self.settings, self.trainer = analysis, analysis.settings, analysis.trainer

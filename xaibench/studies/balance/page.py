@@ -1,35 +1,23 @@
 """The study's page."""
 
 from collections import Counter
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-import pandas as pd
-from scipy import stats
 
 from xaibench.decoding.clusters import ClusterSettings
 from xaibench.names import channel_key
-from xaibench.pages.frame import Ending, Frame
-from xaibench.pages.page import Block, Bullets, Callout, Page, Paragraph, Plot, Section, Table
+from xaibench.pages.page import Block, Bullets, Page, Paragraph, Plot, Section, Table
 from xaibench.pages.words import counted, listed, number
 from xaibench.studies.balance import figures
-from xaibench.studies.balance.analysis import CLEANED, WITHOUT_ICA
 from xaibench.studies.balance.explanations import Part, cluster_part, relevance_part
 from xaibench.studies.balance.findings import ALARM, Findings, over_subjects
+from xaibench.studies.balance.measures import CLEANED, WITHOUT_ICA
 from xaibench.studies.balance.timing import PEAK_SDS
+from xaibench.studies.over_subjects import signed_rank_p
 
-PERMUTED = Callout("warning", "The labels were permuted.", "Every decoder should be at chance.")
 
-
-def publish(
-    frame: Frame,
-    findings: Findings,
-    clusters: ClusterSettings,
-    is_simulated: bool,
-    notes: Sequence[str],
-    failures: Sequence[str],
-) -> Ending:
+def page_of(findings: Findings, clusters: ClusterSettings) -> tuple[Page, str]:
     parts = {
         "Detection": _detection(findings),
         "Detection over time": _timing(findings),
@@ -39,21 +27,11 @@ def publish(
         "Decoding the centre of pressure": _sway(findings),
     }
     sentences = [sentence for summary, _ in parts.values() for sentence in summary]
-    lead: list[Block] = [PERMUTED] if findings.settings.permute_labels else []
-    sections = [Section("Findings", [*lead, Bullets(sentences)])]
+    sections = [Section("Findings", [Bullets(sentences)])]
     sections += [Section(title, blocks) for title, (_, blocks) in parts.items()]
-    n_subjects, n_folds = (len(set(column)) for column in zip(*findings.results, strict=True))
+    n_subjects, n_folds = (len(set(column)) for column in zip(*findings.outputs, strict=True))
     subtitle = f"{counted(n_subjects, 'subject')}, each with {counted(n_folds, 'random split')} by trial"
-    names = "decoders", "latencies", "relevance", "reliance", "ica", "sway"
-    results = {name: getattr(findings, name)().to_dict("records") for name in names}
-    return frame.publish(
-        Page("Balance perturbation", subtitle, sections),
-        "\n".join([PERMUTED.title] * len(lead) + sentences),
-        results | {"permuted": findings.settings.permute_labels},
-        is_simulated=is_simulated,
-        notes=notes,
-        failures=failures,
-    )
+    return Page("Balance perturbation", subtitle, sections), "\n".join(sentences)
 
 
 def _detection(findings: Findings) -> Part:
@@ -62,7 +40,7 @@ def _detection(findings: Findings) -> Part:
     above = rows.groupby(["model", "eeg"], sort=False)["above_chance"]
     means["above"] = above.sum().astype(str) + " of " + above.size().astype(str)
     by_subject = rows.groupby(["model", "eeg", "subject"], sort=False)["accuracy"].mean()
-    means["p"] = by_subject.groupby(["model", "eeg"], sort=False).agg(_p_above_chance)
+    means["p"] = (by_subject - 0.5).groupby(["model", "eeg"], sort=False).agg(signed_rank_p, "greater")
     columns = {"model": "Model", "eeg": "EEG", "accuracy": "Accuracy, %", "accuracy_sd": "Accuracy sd"}
     columns |= {"f_score": "F-score, %", "f_score_sd": "F-score sd", "above": "Fits above chance", "p": "p"}
     table = means.reset_index()[list(columns)].rename(columns=columns)
@@ -79,7 +57,7 @@ def _detection(findings: Findings) -> Part:
     formats = dict.fromkeys(table.columns[2:6], ".1f") | {"p": ".3f"}
     blocks: list[Block] = [Table("detection", caption, table, formats)]
     for method in findings.methods:
-        choices = [each.facts["best_channels"].get(f"by {method}") for each in findings.results.values()]
+        choices = [each.facts["best_channels"].get(f"by {method}") for each in findings.outputs.values()]
         counts = Counter(name for names in filter(None, choices) for name in names)
         commonest = [f"{name} ({n})" for name, n in counts.most_common(findings.settings.n_best_channels)]
         if commonest:
@@ -91,15 +69,6 @@ def _detection(findings: Findings) -> Part:
                 Paragraph(f"In {missed}, {method} had no map of a detected perturbation to choose by.")
             )
     return sentences, blocks
-
-
-def _p_above_chance(accuracies: pd.Series) -> float:
-    margins = (accuracies - 0.5).round(9)
-    return (
-        stats.wilcoxon(margins, alternative="greater").pvalue
-        if len(margins) > 1 and margins.any()
-        else np.nan
-    )
 
 
 def _timing(findings: Findings) -> Part:
@@ -118,7 +87,7 @@ def _timing(findings: Findings) -> Part:
         peaks = [f"; {name} peaked at {latency[at]:.0f} ms" for at, name in others.items() if at in latency]
         sentence += f". The alarm came at {latency[ALARM]:.0f} ms{''.join(peaks)}"
     caption = (
-        "Each subject's average (grey) and their mean. The decoder's output is dated by its window's last "
+        "The subjects' averages: mean and range. The decoder's output is dated by its window's last "
         "sample, and the dashed line is the median of all trials' alarms. The other traces have zero phase."
     )
     note = (
@@ -163,10 +132,10 @@ def _sway(findings: Findings) -> Part:
         "On the test trials: mean and standard deviation over subjects. The GRU sees causal EEG and is not "
         "told the onset. The training trials' mean response sees no EEG and is told the onset."
     )
-    at, result = next((at, result) for at, result in findings.each() if "sway" in result.facts)
+    at, output = next((at, output) for at, output in findings.each() if "sway" in output.facts)
     example = f"The first split of the first subject, {at['subject']}, in the recording's unit."
     r, r2 = (number(means.loc["GRU", column]) for column in ("r", "r2"))  # type: ignore[arg-type]
     return [f"The GRU decodes the centre of pressure with r {r} and R² {r2}."], [
         Table("sway", caption, table.set_axis(["Decoder", "r", "r sd", "R²", "R² sd"], axis=1)),
-        Plot("sway", example, partial(figures.draw_sway, result.arrays), (10, 1.9)),
+        Plot("sway", example, partial(figures.draw_sway, output.arrays), (10, 1.9)),
     ]

@@ -1,0 +1,87 @@
+"""experiments/blinks.yaml, typed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from xaibench.config import parse_keys, require
+from xaibench.decoding.choices import chosen_folds, chosen_methods
+from xaibench.decoding.decoders import Trainer
+from xaibench.decoding.windows import Windowing
+from xaibench.methods.choice import Choice, choose
+from xaibench.verdict.settings import ReportSettings
+
+MODEL_FREE = ("uniform", "input_magnitude")
+
+
+@dataclass(frozen=True)
+class Dose:
+    """How many trials get a blink. The tables call it a condition."""
+
+    kind: Literal["none", "balanced", "biased"]
+    rates: tuple[float, float]  # the share of each class's trials
+
+    @property
+    def name(self) -> str:
+        return "none" if self.kind == "none" else f"{self.kind} {100 * self.rates[0]:g}%"
+
+
+@dataclass(frozen=True)
+class Blinks:
+    balanced: tuple[float, ...]
+    biased: tuple[float, ...]
+    other: float
+    waveform: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        require(self.balanced or self.biased, "blinks.balanced and blinks.biased are empty. Give a rate.")
+        for key, rates in (("balanced", self.balanced), ("biased", self.biased)):
+            require(all(0 < rate <= 1 for rate in rates), f"blinks.{key} must hold shares above 0, up to 1.")
+        require(
+            0 <= self.other < min(self.biased, default=1),
+            f"blinks.other must lie from 0 to below every rate in blinks.biased, not at {self.other:g}.",
+        )
+
+    @property
+    def doses(self) -> tuple[Dose, ...]:
+        return (
+            Dose("none", (0.0, 0.0)),
+            *(Dose("balanced", (rate, rate)) for rate in sorted(set(self.balanced))),
+            *(Dose("biased", (rate, self.other)) for rate in sorted(set(self.biased))),
+        )
+
+    @property
+    def contrast(self) -> tuple[str, ...]:
+        """The most biased dose, and the balanced one nearest in its number of blinks; or neither."""
+        strongest, balanced = self.doses[-1], [dose for dose in self.doses if dose.kind == "balanced"]
+        if not self.biased or not balanced:
+            return ()
+        return strongest.name, min(
+            balanced, key=lambda dose: abs(sum(dose.rates) - sum(strongest.rates))
+        ).name
+
+
+@dataclass(frozen=True)
+class Settings:
+    blinks: Blinks
+    windows: Windowing
+    n_folds: int
+    n_explain: int | None
+    seed: int
+    report: ReportSettings
+    trainer: Trainer
+    folds: tuple[int, ...]
+    choices: tuple[Choice, ...]
+
+    def __post_init__(self) -> None:
+        require(
+            self.n_explain is None or self.n_explain > 0,
+            f"n_explain must be at least 1, not {self.n_explain}.",
+        )
+
+    @classmethod
+    def of(cls, config: Mapping[str, Any]) -> "Settings":
+        choices = (*(c for c in chosen_methods(config) if c.method not in MODEL_FREE), *choose(MODEL_FREE))
+        return parse_keys(
+            cls, config, trainer=Trainer.from_config(config), folds=chosen_folds(config), choices=choices
+        )

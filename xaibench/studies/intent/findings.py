@@ -1,0 +1,58 @@
+"""From each tested window's prediction to accuracies, tested by block."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xaibench.jobs.tasks import Output
+from xaibench.studies.intent.data import NO_BLOCK
+from xaibench.training.accuracy import Accuracy, measure_accuracy
+
+_PLACE = ["subject", "scoring", "permuted"]
+_MEASURED = list(Accuracy.__dataclass_fields__)
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    scores: pd.DataFrame  # a row for each subject, scoring and labelling
+    timings: pd.DataFrame  # a row for each replay
+    replays: dict[str, Output]
+    gaps: list[str]  # why a replay has no score
+    state_names: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls, outputs: Mapping[tuple[str, str, bool], Output], states: tuple[str, ...], alpha: float
+    ) -> "Findings":
+        scores, timings, replays, gaps = [], [], {}, []
+        for (subject, scoring, permuted), output in outputs.items():
+            arrays = output.arrays
+            if scoring == "replay":
+                if not arrays:
+                    gaps.append(f"{subject} was not replayed: {output.facts['reason']}.")
+                    continue
+                replays[subject], ms = output, 1000 * arrays["seconds"]
+                timings.append(
+                    (subject, len(ms), ms.mean(), np.percentile(ms, 95), output.facts["fit_seconds"])
+                )
+                if missing := [name for state, name in enumerate(states) if state not in arrays["y"]]:
+                    gaps.append(f"{subject}'s replay has no accuracy: it holds no block of '{missing[0]}'.")
+                    continue
+                arrays = arrays | {"predicted": arrays["probabilities"].argmax(axis=1)}
+            y, predicted, block = (
+                arrays[name][arrays["y"] != NO_BLOCK] for name in ("y", "predicted", "block")
+            )
+            scores.append(
+                (subject, scoring, permuted, *vars(measure_accuracy(y, predicted, alpha, block)).values())
+            )
+        times = pd.DataFrame(
+            timings, columns=["subject", "n_decisions", "mean_ms", "percentile_95_ms", "fit_seconds"]
+        )
+        return cls(pd.DataFrame(scores, columns=_PLACE + _MEASURED), times, replays, gaps, states)
+
+    def record(self) -> dict[str, Any]:
+        scores = self.scores[_PLACE].assign(result=self.scores[_MEASURED].to_dict("records"))
+        return {"scores": scores, "replays": self.timings}

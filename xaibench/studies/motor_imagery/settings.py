@@ -1,0 +1,51 @@
+"""experiments/motor_imagery.yaml, typed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from xaibench.cleaning import FilterSettings, IcaSettings
+from xaibench.config import parse_keys, require
+from xaibench.decoding.choices import chosen_folds, chosen_methods
+from xaibench.decoding.clusters import ClusterSettings
+from xaibench.decoding.decoders import Trainer
+from xaibench.decoding.windows import Windowing
+from xaibench.methods.choice import Choice
+from xaibench.studies.motor_imagery.selection import PretrainingSettings
+from xaibench.verdict.settings import ReportSettings
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """All that a subject's windows and splits depend on."""
+
+    filters: FilterSettings
+    ica: IcaSettings | None
+    decoder_sfreq: float | None
+    windows: Windowing
+    n_folds: int
+    validation_share: float
+    permute_labels: bool
+    seed: int
+
+
+@dataclass(frozen=True)
+class Settings:
+    clusters: ClusterSettings
+    montage: tuple[str, ...]
+    pretraining: PretrainingSettings | None
+    report: ReportSettings
+    seed: int
+    preparation: Preparation
+    trainer: Trainer
+    folds: tuple[int, ...]
+    method: Choice
+
+    @classmethod
+    def of(cls, config: Mapping[str, Any]) -> "Settings":
+        (method, *others), trainer = chosen_methods(config), Trainer.from_config(config)
+        require(not others, "This study clusters one method's maps. Name one, as in methods=[deeplift].")
+        preparation = parse_keys(Preparation, config, validation_share=trainer.training.validation_share)
+        return parse_keys(
+            cls, config, preparation=preparation, trainer=trainer, folds=chosen_folds(config), method=method
+        )
