@@ -2,7 +2,7 @@
 
 python benchmarks/memory.py [SUBJECTS...]      # 10 and 100 by default; 100 take 18 GB of XAIBENCH_CACHE
 
-A 2 s trial every 4 s, five folds. Training and explaining are cut short: neither grows with the subjects.
+A 2 s trial every 4 s, five folds. Training and explaining are cut short, to save time.
 """
 
 import os

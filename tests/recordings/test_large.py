@@ -1,7 +1,10 @@
+import json
+
 import numpy as np
 import pytest
 
 from xaibench import dataset
+from xaibench.cli import main
 from xaibench.dataset import LazyEpochs, map_epochs
 from xaibench.errors import InputError
 from xaibench.recordings import ReadSettings, cut_epochs, epochs, read_recordings, scratch, sliding_windows
@@ -47,6 +50,52 @@ def test_trials_on_disk_equal_those_in_memory_bit_for_bit(rate, shrink, write, n
         assert np.array_equal(ours[rows][::-1].x / 2, theirs[rows][::-1].x / 2)
         assert np.array_equal(map_epochs(ours.x, lambda x: x[:, ::2]), theirs.x[:, ::2])
     assert isinstance(cut_epochs(files, [1, 2], 0, 0.5)[0].x, np.ndarray)
+
+
+def test_an_audit_on_disk_gives_the_same_result_and_never_holds_a_fold(shrink, monkeypatch, tmp_path):
+    generator, names = np.random.default_rng(0), ["Fp1", "Fp2", "C3", "Cz", "C4", "Pz", "P3", "P4"]
+    y = generator.permutation(1200) % 2
+    x = generator.normal(0, 10, (len(y), len(names), 32))
+    x[:, :2] += 30 * y[:, None, None] * np.hanning(32)
+
+    monkeypatch.setattr("xaibench.pages.publish.render", lambda plot: (b"", b""))
+
+    def audit(name):
+        np.savez(tmp_path / f"{name}.npz", x=x, y=y, sfreq=64, ch_names=names)
+        data = [f"data={tmp_path / name}.npz", "tmin=0", "tmax=0.5", "band=null", f"out={tmp_path / name}"]
+        quick = [
+            "model.kernel=16",
+            "model.filters=4",
+            "training.max_steps=20",
+            "training.lr=0.02",
+            "n_folds=2",
+        ]
+        assert (
+            main(
+                [
+                    "audit",
+                    *data,
+                    *quick,
+                    "n_explain=40",
+                    "methods=[deeplift]",
+                    "clusters.repeats=1",
+                    "threads=1",
+                ]
+            )
+            == 0
+        )
+        results = json.loads((tmp_path / name / "results.json").read_text())
+        weights = sorted(path.name for path in (tmp_path / name / "weights").iterdir())
+        return weights, results["accuracy"], results["channel_shares"], results["regions"]
+
+    held, sizes, read = audit("held"), [], LazyEpochs.__getitem__
+    shrink()
+    monkeypatch.setattr(dataset, "_BLOCK_BYTES", 50_000)
+    monkeypatch.setattr(
+        LazyEpochs, "__getitem__", lambda *given: sizes.append(len(got := read(*given))) or got
+    )
+    assert audit("lazy") == held and len(held[0]) > 2  # some were retrained on fewer channels
+    assert max(sizes) < 590  # the scale is measured on 512
 
 
 def test_a_cache_folder_that_cannot_be_written_is_named(shrink, write, tmp_path):
