@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy.special import bdtrc
 
 _PERMUTATIONS = 9999
 
@@ -29,7 +29,7 @@ def measure_accuracy(
     hits = votes[np.arange(len(y)), y]
     accuracy, chance = float((np.bincount(y, hits) / counts).mean()), 1 / len(classes)
     if trial is None and (counts == counts[0]).all():
-        p_value, n_units = float(stats.binom.sf(hits.sum() - 1, len(y), chance)), len(y)
+        p_value, n_units = float(bdtrc(hits.sum() - 1, len(y), chance)), len(y)
     else:
         trial = np.arange(len(y)) if trial is None else np.unique(trial, return_inverse=True)[1]
         units, unit = np.unique(trial * len(classes) + y, return_inverse=True)
