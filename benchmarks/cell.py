@@ -38,7 +38,7 @@ def shares() -> dict[str, float]:
     return {
         "whole cell": spent("execute.py", "run_cell"),
         "simulating": spent("simulator.py", "__init__", "x", "dataset", "mean_truth"),
-        "scoring": spent("compare.py", "_add"),
+        "scoring": spent("scores.py", "score"),
     }
 
 

@@ -89,6 +89,13 @@ def test_the_optimizer_is_adamw(fused):
     torch.testing.assert_close(ours.state_dict(), theirs.state_dict(), rtol=0, atol=1e-6 * fused)
 
 
+def test_a_model_that_ends_in_a_softmax_is_fused_too():
+    model, data = nn.Sequential(xaibench.build_model("eegnet", 4, 37, 2), nn.LogSoftmax(1)), examples()
+    assert Passes(model.train(), data).is_fused
+    logits = model[0].eval()(torch.tensor(data.x(np.arange(64))))
+    torch.testing.assert_close(torch.tensor(predict(model, data)), logits)
+
+
 def test_a_fused_model_learns_in_bfloat16():
     torch.manual_seed(0)
     model, test = xaibench.build_model("eegnet", 4, 37, 2), examples(seed=2)
