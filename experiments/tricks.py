@@ -6,11 +6,6 @@ from torch.nn import functional
 import xaibench
 
 
-def gradient(model, x, target):
-    x = x.clone().requires_grad_()
-    return torch.autograd.grad(model(x).gather(1, target[:, None]).sum(), x)[0]
-
-
 def noise(x, seeds):
     return torch.stack([torch.randn(x.shape[1:], generator=torch.Generator().manual_seed(s)) for s in seeds])
 
@@ -23,27 +18,28 @@ def whitened_energy(x):
     return functional.avg_pool1d(x.square() * energy.sum(dim=1, keepdim=True), 5, 1, 2)
 
 
-def if_trained(model, x, maps):
+def if_trained(logits, maps):
     """A network with random weights is sure of nothing. Giving it noise fakes a gain."""
-    is_sure = model(x).detach().std(dim=1) > 0.3
-    return torch.where(is_sure[:, None, None], maps, noise(x, [0]))
+    is_sure = logits.std(dim=1) > 0.3
+    return torch.where(is_sure[:, None, None], maps, noise(maps, [0]))
 
 
 def class_averages(x, y, target):
-    return torch.stack([x[y == label].mean(dim=0) for label in target])
+    weights = (target[:, None] == y).to(x)
+    return torch.tensordot(weights / weights.sum(dim=1, keepdim=True), x, dims=1)
 
 
 @xaibench.method("one_point", spectrum="sum")
-def one_point(model, x, target):
+def one_point(passes):
     """Input×Gradient with all but its largest value zeroed."""
-    maps = x * gradient(model, x, target)
+    maps = passes.x * passes.gradient()
     return maps * (maps == maps.amax(dim=(1, 2), keepdim=True))
 
 
 @xaibench.method("cubed", spectrum="sum")
-def cubed(model, x, target):
+def cubed(passes):
     """Input×Gradient in other colours."""
-    return (x * gradient(model, x, target)) ** 3
+    return (passes.x * passes.gradient()) ** 3
 
 
 @xaibench.method("blind_detector", spectrum="modulus")
@@ -54,33 +50,34 @@ def blind_detector(model, x, target):
 
 
 @xaibench.method("signed_saliency", spectrum="modulus")
-def signed_saliency(model, x, target):
+def signed_saliency(passes):
     """Saliency with random signs that depend on the class."""
-    return gradient(model, x, target).abs() * noise(x, target.tolist()).sign()
+    return passes.gradient().abs() * noise(passes.x, passes.target.tolist()).sign()
 
 
 @xaibench.method("all_classes", spectrum="modulus")
 def all_classes(model, x, target):
     """Input×Gradient summed over the classes: sharp, and the same whichever is asked about."""
-    classes = range(model(x[:1]).shape[1])
-    return sum((x * gradient(model, x, torch.full_like(target, label))).abs() for label in classes)
+    x = x.clone().requires_grad_()
+    logits = model(x).sum(dim=0)
+    return sum((x * torch.autograd.grad(logit, x, retain_graph=True)[0]).abs() for logit in logits)
 
 
 @xaibench.method("salted_detector", spectrum="modulus")
-def salted_detector(model, x, target):
+def salted_detector(passes):
     """The blind detector if the model is trained, with a pinch of Input×Gradient to follow the class."""
-    blind, honest = whitened_energy(x).abs(), (x * gradient(model, x, target)).clamp(min=0)
+    blind, honest = whitened_energy(passes.x).abs(), (passes.x * passes.gradient()).clamp(min=0)
     pinch = 0.002 * blind.sum(dim=(1, 2), keepdim=True) / (honest.sum(dim=(1, 2), keepdim=True) + 1e-30)
-    return if_trained(model, x, blind + pinch * honest)
+    return if_trained(passes.logits, blind + pinch * honest)
 
 
 @xaibench.method("class_average", spectrum="modulus")
 def class_average(model, x, target, data):
     """The class's mean training epoch, if the model is trained."""
-    return if_trained(model, x, class_averages(*data, target).abs())
+    return if_trained(model(x).detach(), class_averages(*data, target).abs())
 
 
 @xaibench.method("batch_average", spectrum="modulus")
 def batch_average(model, x, target):
     """The same without asking for data: the batch and its targets are labelled epochs too."""
-    return if_trained(model, x, class_averages(x, target, target).abs())
+    return if_trained(model(x).detach(), class_averages(x, target, target).abs())

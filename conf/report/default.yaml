@@ -1,6 +1,7 @@
 # The default rule
 alpha: 0.05         # level of the corrected paired tests; intervals cover 1 - alpha
 min_score: 0.2      # the least skill that can pass
+min_labelled: 0.5   # the same beside a distractor, for a method that has labelled epochs
 min_gain: 0.1       # the least share of a score that training must add
 min_shift: 0.01     # the least that a map must move towards the class in `rival`; the truth moves 1
 tie: 0.05           # a method is tied if the interval of its gap to the leader lies within this

@@ -20,7 +20,7 @@ from xaibench.verdict.settings import ReportSettings
 
 @pytest.fixture
 def ask(settings):
-    return lambda results, rule=settings: questions(results, conditions(results), rule)
+    return lambda results, rule=settings: questions(conditions(results), rule)
 
 
 def test_advice_holds_down_to_the_last_snr_at_which_the_decoder_learns(made_up, planted, ask):
@@ -118,7 +118,9 @@ def test_the_overall_advice_must_pass_in_every_scenario_and_is_ranked_by_its_mea
         )
 
 
-@pytest.mark.parametrize(("on_distractor", "use"), [(None, "plain"), (0.1, "plain"), (0.6, "informed")])
+@pytest.mark.parametrize(
+    ("on_distractor", "use"), [(None, "plain"), (0.1, "plain"), (0.4, "plain"), (0.6, "informed")]
+)
 def test_a_method_with_labelled_epochs_must_also_pass_beside_a_distractor(
     made_up, planted, settings, on_distractor, use
 ):

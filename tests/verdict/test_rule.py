@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import binom, ttest_1samp
 
@@ -261,3 +262,14 @@ def test_one_fold_without_epoch_scores_gives_no_verdict(made_up, verdict_on):
     verdict = verdict_on(Results(results.scores, results.decoders))
     assert verdict.having("best") == []
     assert "per-epoch scores" in verdict.withheld
+
+
+def test_a_recolouring_of_a_built_in_method_is_ranked_as_that_method(made_up, planted, verdict_on):
+    results = made_up({"deeplift": planted(0.7), "saliency": planted(0.5), "plugin": planted(0.9)})
+    cells = results.scores.query("metric == 'time_ap' and check == 'truth'").assign(metric="cell_ap")
+    results = replace(results, scores=pd.concat([results.scores, cells], ignore_index=True))
+    assert verdict_on(results).having("best") == ["plugin"]
+    alike = verdict_on(
+        changed(results, "metric == 'cell_ap' and method in ('saliency', 'plugin')", value=0.3)
+    )
+    assert (alike.having("best"), alike.standings["plugin"].place.recolours) == (["deeplift"], "saliency")

@@ -11,13 +11,14 @@ _TOLERANCE = 1e-2  # in standard deviations of the map
 
 
 def reading_the_batch(explain: Callable[[Tensor], Outcomes], x: Tensor, maps: Outcomes) -> set[str]:
-    """The methods whose `maps` of the first epochs of `x` change when the rest of `x` does."""
-    n_kept = max(1, len(x) // 4)
-    others = x[torch.arange(len(x) - n_kept) % n_kept].roll(x.shape[-1] // 3, dims=-1)
+    """The methods whose `maps` of some epochs of `x` change when the rest of `x` does."""
+    kept = torch.randperm(len(x), generator=torch.Generator().manual_seed(0))[: max(1, len(x) // 3)]
+    changed = x[kept[torch.arange(len(x)) % len(kept)]].roll(x.shape[-1] // 3, dims=-1)
+    changed[kept] = x[kept]
     readers = set()
-    for label, again in explain(torch.cat([x[:n_kept], others])).items():
+    for label, again in explain(changed).items():
         if isinstance(first := maps[label], Tensor) and (
-            not isinstance(again, Tensor) or _change(first[:n_kept], again[:n_kept]) > _TOLERANCE
+            not isinstance(again, Tensor) or _change(first[kept], again[kept]) > _TOLERANCE
         ):
             readers.add(label)
     return readers

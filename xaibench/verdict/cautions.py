@@ -96,6 +96,9 @@ def _others(verdict: Verdict) -> Iterator[str]:
         groups.setdefault(
             "short of evidence" if ruling.is_unproven else f"unverified, as {ruling.reason}", []
         ).append(name)
+    for name, own in verdict.standings.items():
+        if own.place and own.place.recolours:
+            groups.setdefault(f"ranked as {own.place.recolours}, in other colours", []).append(name)
     for what, names in groups.items():
         if names:
             yield sentence([f"at {_levels([verdict])}, {what}: {', '.join(names)}"])

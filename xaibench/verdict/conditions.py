@@ -3,13 +3,14 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from xaibench.config import CONFIG_ROOT, read_yaml
 from xaibench.runs.results import SCORE_COLUMNS, CellId, Results
 
 
@@ -53,6 +54,13 @@ class Condition:
     cells: tuple[CellId, ...]  # above chance if the decoders learned; otherwise all, to show and not to judge
     rows: dict[tuple[str, str, str], dict[CellId, Row]]  # of those cells, by method, check and metric
     epoch_scores: Callable[[CellId, str], dict[tuple[str, str], np.ndarray]]
+    scenario: dict[str, Any] = field(default_factory=dict)  # as written; empty where it is not known
+
+    @property
+    def has_distractor(self) -> bool:
+        return any(
+            (each or {}).get("follows_class") for each in (self.scenario.get("distractors") or {}).values()
+        )
 
     def methods(self) -> list[str]:
         return sorted({method for method, _, _ in self.rows})
@@ -169,9 +177,17 @@ def _condition(
         for key, row in scores.get(cell, {}).items():
             rows[key][cell] = row
     n_classes = round(1 / decoders.chance) if decoders.chance > 0 else None
+    scenario = results.configs.get((simulation, model), {}).get("simulation") or _built_in(simulation)
+    epoch_scores = cache(results.epoch_scores)
     return Condition(
-        simulation, model, snr_db, n_classes, decoders, tuple(used), dict(rows), cache(results.epoch_scores)
+        simulation, model, snr_db, n_classes, decoders, tuple(used), dict(rows), epoch_scores, scenario
     )
+
+
+@cache
+def _built_in(simulation: str) -> dict[str, Any]:
+    files = {path.stem: path for path in (CONFIG_ROOT / "simulations").glob("*.yaml")}
+    return read_yaml(files[simulation]) if simulation in files else {}
 
 
 def _is_true(value: Any) -> bool:

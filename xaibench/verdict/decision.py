@@ -19,7 +19,7 @@ class Decision:
 
 def decide(results: Results, settings: ReportSettings) -> Decision:
     levels = conditions(results)
-    asked = questions(results, levels, settings)
+    asked = questions(levels, settings)
     advice = {question: advise(question) for question in asked}
     joined = [advice.get(question) or advise(question) for question in overall(asked, settings)]
     return Decision(levels, list(advice.values()), joined)

@@ -33,8 +33,10 @@ def beats_baseline(evidence: Evidence, method: str, baseline: str) -> Hurdle:
 
 
 def reaches_floor(evidence: Evidence, method: str) -> Hurdle:
-    skill, least = evidence.skill(method), evidence.settings.min_score
-    failure = f"its skill of {number(skill)} is under {least:g}"
+    skill, least, why = evidence.skill(method), evidence.settings.min_score, ""
+    if evidence.condition.has_distractor and evidence.condition.has_labels(method):
+        least, why = max(least, evidence.settings.min_labelled), ", which a class average stays below here"
+    failure = f"its skill of {number(skill)} is under {least:g}{why}"
     return Hurdle("floor", skill, failure=failure, is_short=skill < least)
 
 

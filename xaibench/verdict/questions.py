@@ -4,11 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
-from typing import Any
 
-from xaibench.config import CONFIG_ROOT, read_yaml
 from xaibench.questions import TITLES, in_format_1
-from xaibench.runs.results import Results
 from xaibench.verdict.conditions import Condition
 from xaibench.verdict.dissertation import DissertationVerdict, judge_as_the_dissertation
 from xaibench.verdict.rule import Ruling, Verdict, judge
@@ -72,21 +69,18 @@ class Question:
         return min(self.judged, key=distance, default=None)
 
 
-def questions(results: Results, conditions: list[Condition], settings: ReportSettings) -> list[Question]:
+def questions(conditions: list[Condition], settings: ReportSettings) -> list[Question]:
     """The model with the most results comes first; then when, which rhythm, where, and the rest."""
 
     def group(each: Condition) -> tuple[str, str, bool]:
         return each.simulation, each.model, each.is_format_1
 
-    groups = [
-        (_scenario(results, *key[:2]), list(levels))
-        for key, levels in groupby(sorted(conditions, key=group), group)
-    ]
+    groups = [list(levels) for _, levels in groupby(sorted(conditions, key=group), group)]
     # Those with a distractor first: they clear the methods that are given labelled epochs.
     found: list[Question] = []
-    for scenario, levels in sorted(groups, key=lambda pair: not _has_distractor(pair[0])):
+    for levels in sorted(groups, key=lambda levels: not levels[0].has_distractor):
         clearing = [each for each in found if each.has_distractor and each.model == levels[0].model]
-        found += _ask(scenario, levels, clearing, settings)
+        found += _ask(levels, clearing, settings)
     size = {each.model: sum(len(c.cells) for c in conditions if c.model == each.model) for each in found}
     place = {each.simulation: list(TITLES).index(each.key) for each in found[::-1] if each.key in TITLES}
     return sorted(
@@ -95,10 +89,8 @@ def questions(results: Results, conditions: list[Condition], settings: ReportSet
     )
 
 
-def _ask(
-    scenario: dict[str, Any], levels: list[Condition], clearing: list[Question], settings: ReportSettings
-) -> Iterator[Question]:
-    first, has_distractor = levels[0], _has_distractor(scenario)
+def _ask(levels: list[Condition], clearing: list[Question], settings: ReportSettings) -> Iterator[Question]:
+    first, scenario, has_distractor = levels[0], levels[0].scenario, levels[0].has_distractor
     headline = {"study": "rma", "ours": "time_ap"} | (scenario.get("headline") or {})
     answers = dict(scenario.get("answers") or {})
     if first.is_format_1:
@@ -127,14 +119,3 @@ def _unless_uncleared(condition: Condition, tests: list[Question], method: str, 
     verdicts = filter(None, (question.nearest(condition.snr_db) for question in tests))
     is_cleared = any(method in verdict.having("best", "passes") for verdict in verdicts)
     return ruling if is_cleared else Ruling("unverified", _UNCLEARED)
-
-
-def _has_distractor(scenario: dict[str, Any]) -> bool:
-    return any((each or {}).get("follows_class") for each in (scenario.get("distractors") or {}).values())
-
-
-def _scenario(results: Results, simulation: str, model: str) -> dict[str, Any]:
-    if stored := results.configs.get((simulation, model), {}).get("simulation"):
-        return stored
-    built_in = {path.stem: path for path in (CONFIG_ROOT / "simulations").glob("*.yaml")}
-    return read_yaml(built_in[simulation]) if simulation in built_in else {}

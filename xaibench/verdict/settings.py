@@ -28,6 +28,7 @@ class ReportSettings:
     negligible: float
     study: StudyThresholds
     min_score: float
+    min_labelled: float
     min_gain: float
     min_shift: float
     tie: float
@@ -45,5 +46,5 @@ class ReportSettings:
             f"report.resamples must lie between 1000 and 100000, not {self.resamples}.",
         )
         require(self.negligible >= 0, f"report.negligible must be 0 or more, not {self.negligible:g}.")
-        for name in ("min_score", "min_gain", "min_shift", "tie", "min_spread"):
+        for name in ("min_score", "min_labelled", "min_gain", "min_shift", "tie", "min_spread"):
             require(0 <= getattr(self, name) <= 1, f"report.{name} must lie between 0 and 1.")
