@@ -39,3 +39,13 @@ eyes:  # outside the brain: use with snap_mm
   - [-80, 90, -60]
   - [0, 90, -60]
   - [80, 90, -60]
+# Muscles, on the scalp: use with spread_mm.
+temporalis:
+  - [-83, -2, -8]  # FT7, T7
+  - [83, -2, -8]  # FT8, T8
+frontalis:
+  - [-38, 78, 14]  # Fp1
+  - [38, 78, 14]  # Fp2
+neck:
+  - [-35, -110, -35]  # O1
+  - [35, -110, -35]  # O2

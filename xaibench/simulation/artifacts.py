@@ -25,14 +25,28 @@ def parse_artifact(
     span: tuple[float, float],
     where: str,
 ) -> Artifact:
-    """An artifact named in conf/artifacts.yaml takes from there what it leaves out. `span` is the epoch's."""
+    """An artifact takes what it leaves out from the entry of conf/artifacts.yaml that it is named or `like`.
+
+    `span` is the epoch's.
+    """
     rate, rest = split_key(written, "rate", None)
     require(rate is not None, f"{where}.rate is missing. Add the share of epochs that have it, as 0.2.")
     presets = read_yaml(CONFIG_ROOT / "conf" / "artifacts.yaml")
-    if name.casefold() in presets or not rest:
+    like, rest = split_key(rest, "like", None)
+    if like is not None:
+        rest = _fill_in(rest, presets[match_name(like, presets, f"value of {where}.like")], span, where)
+    elif not rest or (name.casefold() in presets and not _stands_alone(name.casefold(), rest, where)):
         rest = _fill_in(rest, presets[match_name(name, presets, "artifact")], span, where)
     component = parse_component(name, rest, source_sets, where)
     return Artifact(component, _parse_rates(rate, class_names, f"{where}.rate"))
+
+
+def _stands_alone(name: str, written: Mapping[str, Any], where: str) -> bool:
+    """Whether it was complete in release 0.1, which knew only the blink, and so must stay as written."""
+    given = _folded(written, where)
+    kind = str(_folded(given.get("waveform") or {}, f"{where}.waveform").get("kind", name)).casefold()
+    is_placed = "sources" in given or "channels" in given
+    return name != "blink" and is_placed and ("one_of" in given or kind != name)
 
 
 def _fill_in(
@@ -43,6 +57,7 @@ def _fill_in(
     filled = {**preset, **given}
     if "channels" in given and "sources" not in given:
         del filled["sources"]
+        filled["spread_mm"] = given.get("spread_mm")
     if "one_of" in given:
         filled["waveform"] = given.get("waveform")
     elif str(waveform.get("kind", "")).casefold() in ("", preset["waveform"]["kind"]):

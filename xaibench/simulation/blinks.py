@@ -104,7 +104,7 @@ def add_blinks(
         rng = generator(derive_seed(seed, label))
         rows = rng.permutation(np.flatnonzero(dataset.y == label))
         for number, row in enumerate(rows[: int(rate * len(rows) + 0.5)]):
-            draws, epoch = draw_epoch([planted], seed, label, number), blinks[row, picks]
+            draws, epoch = draw_epoch([planted], seed, label, number, trial=int(row)), blinks[row, picks]
             add_traces(epoch, draws, traces_of(draws, clock, rng, band_pass), 1.0)
             blinks[row, picks], truth[row, picks] = epoch, truth_of(draws, clock, len(picks))
     x = dataset.x + blinks

@@ -21,7 +21,7 @@ def cached_bem(key: object, solve: Callable[[], mne.bem.ConductorModel]) -> mne.
     """The BEM solution for `key`. It is always read from its file, so a fresh one is rounded alike."""
     path = _path(key, "bem-sol.fif")
     checksum = path.with_suffix(".json")
-    with _building(path.with_name("bem.lock")):
+    with _building(path, "bem"):
         if not path.is_file() or files.read_json(checksum) != files.file_digest(path):
             with files.atomic(path) as scratch:
                 mne.write_bem_solution(scratch, solve())
@@ -33,7 +33,7 @@ def cached_arrays(key: object, compute: Callable[[], dict[str, np.ndarray]]) -> 
     path = _path(key, "lead-field.npz")
     if stored := files.read_arrays(path):
         return stored[0]
-    with _building(path.with_name("lead-field.lock")):
+    with _building(path, "lead-field"):
         if stored := files.read_arrays(path):
             return stored[0]
         arrays = compute()
@@ -51,7 +51,9 @@ def _path(key: object, ending: str) -> Path:
 
 
 @contextmanager
-def _building(lock: Path) -> Iterator[None]:
+def _building(path: Path, kind: str) -> Iterator[None]:
+    """One of sixteen locks, by the key's first digit, so that workers with different heads seldom wait."""
+    lock = path.with_name(f"{kind}-{path.name[0]}.lock")
     try:
         lock.parent.mkdir(parents=True, exist_ok=True)
         # One thread, so that the numbers do not depend on which worker came first.

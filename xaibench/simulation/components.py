@@ -8,11 +8,16 @@ from typing import Any
 
 from xaibench.config import CONFIG_ROOT, parse, read_yaml, require
 from xaibench.names import match_name
+from xaibench.seeds import added
+from xaibench.simulation.autoregressive import Autoregressive
+from xaibench.simulation.jitter import Jitter
 from xaibench.simulation.variation import Varying
 from xaibench.simulation.waveforms import WAVEFORMS, Waveform
 
 Point = tuple[float, float, float]
 SourceSets = Mapping[str, tuple[Point, ...]]
+
+_KINDS = WAVEFORMS | {Autoregressive.kind: Autoregressive}
 
 
 @dataclass(frozen=True)
@@ -21,7 +26,7 @@ class Option:
 
     name: str
     odds: float
-    waveform: Waveform
+    waveform: Waveform | Autoregressive
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,8 @@ class Component:
     together: bool  # all sources at once, where the default is one an epoch
     snap_mm: float | None  # move each source to the nearest point this far inside the skull
     probability: float
+    spread_mm: float | None = added(None)  # the sources lie on the scalp, and reach about this far over it
+    jitter: Jitter | None = added(None)
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,9 @@ class _Written:
     together: bool = False
     snap_mm: float | None = None
     probability: float = 1.0
+    spread_mm: float | None = None
+    jitter_mm: float = 0.0
+    jitter_degrees: float = 0.0
 
 
 def parse_component(name: str, value: object, source_sets: SourceSets, where: str) -> Component:
@@ -63,6 +73,12 @@ def parse_component(name: str, value: object, source_sets: SourceSets, where: st
         written.orientation != (0, 0, 0), f"{where}.orientation has no direction. Give one, as [0, 1, 0]."
     )
     require((written.snap_mm or 0) >= 0, f"{where}.snap_mm must not be negative.")
+    if written.spread_mm is not None:
+        require(written.spread_mm > 0, f"{where}.spread_mm must be above 0.")
+        require(
+            sources and written.orientation is None and written.snap_mm is None,
+            f"{where}.spread_mm puts sources on the scalp. It needs sources, and no orientation or snap_mm.",
+        )
     if written.one_of:
         options = tuple(_option(key, item, f"{where}.one_of.{key}") for key, item in written.one_of.items())
     else:
@@ -76,6 +92,8 @@ def parse_component(name: str, value: object, source_sets: SourceSets, where: st
         written.together,
         written.snap_mm,
         written.probability,
+        written.spread_mm,
+        _jitter(written, where),
     )
 
 
@@ -90,13 +108,26 @@ def split_key(mapping: Mapping[str, Any], key: str, default: object) -> tuple[An
     return rest.pop(spelling, default), rest
 
 
+def _jitter(written: _Written, where: str) -> Jitter | None:
+    if not written.jitter_mm and not written.jitter_degrees:
+        return None
+    require(0 <= written.jitter_mm <= 20, f"{where}.jitter_mm must lie between 0 and 20.")
+    require(0 <= written.jitter_degrees <= 90, f"{where}.jitter_degrees must lie between 0 and 90.")
+    require(not written.channels, f"{where} has channels, and only sources can jitter. Give it sources.")
+    require(
+        written.spread_mm is None or not written.jitter_degrees,
+        f"{where}.jitter_degrees does nothing to a source on the scalp, which has no orientation. Remove it.",
+    )
+    return Jitter(written.jitter_mm, written.jitter_degrees)
+
+
 def _option(name: str, written: Mapping[str, Any], where: str) -> Option:
     odds, rest = split_key(written, "odds", 1)
     odds = parse(float, odds, f"{where}.odds")
     require(odds > 0, f"{where}.odds must be above 0, not {odds:g}.")
     kind, _ = split_key(rest, "kind", None)
-    require(kind is not None, f"{where}.kind is missing. Add one of: {', '.join(WAVEFORMS)}.")
-    waveform: Any = parse(WAVEFORMS[match_name(kind, WAVEFORMS, f"value of {where}.kind")], rest, where)
+    require(kind is not None, f"{where}.kind is missing. Add one of: {', '.join(_KINDS)}.")
+    waveform: Any = parse(_KINDS[match_name(kind, _KINDS, f"value of {where}.kind")], rest, where)
     for key, value in vars(waveform).items():
         if isinstance(value, Varying):
             _check_range(key, *value.bounds, f"{where}.{key}")

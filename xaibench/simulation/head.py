@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 from xaibench.config import require
 from xaibench.errors import InputError
 from xaibench.seeds import derive_seed
-from xaibench.simulation import electrodes
+from xaibench.simulation import electrodes, fsaverage
 from xaibench.simulation.conductors import ForwardConductor, TemplateConductor, read_forward
 from xaibench.simulation.head_settings import HeadSettings
+from xaibench.simulation.jitter import VARIANTS, Jitter
 from xaibench.simulation.variation import generator
 
 _MOVED_DEPTH_MM = 5.0  # inside the skull, near which a BEM is inexact
+_OFF_SCALP_MM = 25.0  # from the nearest vertex of the scalp
 _CANDIDATES = 8  # of which each background dipole takes the farthest from those before it
 
 
@@ -37,9 +39,16 @@ class Head:
         self._scale = 1 / np.median(np.abs(self._grid).max(axis=0))
 
     def topographies(
-        self, sources: ArrayLike, orientation: ArrayLike | None = None, where: str = "The source"
+        self,
+        sources: ArrayLike,
+        orientation: ArrayLike | None = None,
+        where: str = "The source",
+        jitter: Jitter | None = None,
     ) -> np.ndarray:
-        """(channels, sources) for dipoles at (sources, 3) MNI mm; by default they point outwards."""
+        """(channels, sources) for dipoles at (sources, 3) MNI mm; by default they point outwards.
+
+        With `jitter`, each source has `VARIANTS` columns in place of one.
+        """
         points = np.array(sources, float, ndmin=2)
         fields = self._conductor.fields(points)
         for point in points[~np.isfinite(fields).all(axis=(0, 2))]:
@@ -52,23 +61,60 @@ class Head:
             orientation is not None or points.any(axis=1).all(),
             f"{where} at (0, 0, 0) cannot point away from the origin. Give it an orientation.",
         )
+        directions = points if orientation is None else np.array(orientation)
         if self._jitter_mm:
-            moved = self._conductor.fields(self._moved(points))
-            fields = np.where(np.isfinite(moved), moved, fields)
-        return self._scale * self._project(fields, points if orientation is None else np.array(orientation))
+            points = self._moved(points)
+            fields = self._fields_or(fields, points)
+        if jitter:
+            require(
+                not (jitter.degrees and self._conductor.is_fixed),
+                f"{where} cannot tilt: the forward solution fixes orientations. Remove jitter_degrees.",
+            )
+            fields = fields.repeat(VARIANTS, axis=1)
+            directions = jitter.tilted(np.broadcast_to(directions, points.shape))
+            if jitter.mm:
+                fields = self._fields_or(fields, self.nearest_inside(jitter.shifted(points), _MOVED_DEPTH_MM))
+        return self._scale * self._project(fields, directions)
 
     def joint_topography(
-        self, sources: ArrayLike, orientation: ArrayLike | None = None, where: str = "The source"
+        self,
+        sources: ArrayLike,
+        orientation: ArrayLike | None = None,
+        where: str = "The source",
+        jitter: Jitter | None = None,
     ) -> np.ndarray:
         """(channels,) for dipoles that act as one, scaled to a peak of 1 on a cap that covers the head.
 
         Scaling to this cap's own peak would put a full blink on a cap that is nowhere near the eyes.
+        With `jitter`, (channels, VARIANTS).
         """
-        topography = self.topographies(sources, orientation, where).sum(axis=1) / self._scale
+        each = self.topographies(sources, orientation, where, jitter)
+        topography = (each.reshape(len(each), -1, VARIANTS) if jitter else each).sum(axis=1) / self._scale
         points = np.array(sources, float, ndmin=2)
         fields = self._conductor.whole_cap().fields(points)
         whole = self._project(fields, points if orientation is None else np.array(orientation)).sum(axis=1)
         return topography / np.abs(whole).max()
+
+    def scalp_topographies(
+        self, sources: np.ndarray, spread_mm: float, where: str, jitter: Jitter | None = None
+    ) -> np.ndarray:
+        """(channels, sources) for sources outside the skull, such as muscles, which nothing blurs.
+
+        The gain is 1 at the source, and falls as over a radial dipole `spread_mm` below a plane.
+        """
+        scalp = 1000 * fsaverage.surface("head")["rr"]
+        for point in sources:
+            nearest = scalp[np.linalg.norm(scalp - point, axis=1).argmin()]
+            require(
+                np.linalg.norm(nearest - point) <= _OFF_SCALP_MM,
+                f"{where} at {_spell(point)} has spread_mm but is not on the scalp. Positions are MNI "
+                f"millimetres; a valid one near it is {_spell(nearest.round())}.",
+            )
+        sources = jitter.shifted(sources) if jitter else sources
+        places = fsaverage.head_to_mni(np.array(list(self._conductor.electrodes.values())))
+        distances = np.linalg.norm(places[:, None] - sources, axis=-1)
+        gains = (1 + (distances / spread_mm) ** 2) ** -1.5
+        return gains - gains.mean(axis=0)
 
     def nearest_inside(self, points: ArrayLike, depth_mm: float) -> np.ndarray:
         return self._conductor.nearest_inside(np.array(points, float, ndmin=2), depth_mm)
@@ -83,6 +129,11 @@ class Head:
             chosen.append(candidates[gaps[candidates].argmax()])
             gaps = np.minimum(gaps, np.linalg.norm(points - points[chosen[-1]], axis=1))
         return self._scale * self._grid[:, chosen]
+
+    def _fields_or(self, fields: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Those at `points`, or `fields` where the conductor has none."""
+        moved = self._conductor.fields(points)
+        return np.where(np.isfinite(moved), moved, fields)
 
     def _moved(self, points: np.ndarray) -> np.ndarray:
         """A source moves alike in every component that names it, and stays in the brain."""

@@ -12,9 +12,11 @@ import numpy as np
 
 from xaibench.config import require
 from xaibench.names import match_channel
+from xaibench.simulation.autoregressive import Autoregressive, Network, Node
 from xaibench.simulation.components import Component
 from xaibench.simulation.filtering import BandPass
 from xaibench.simulation.head import Head
+from xaibench.simulation.jitter import VARIANTS
 from xaibench.simulation.variation import Varying, quantiles
 from xaibench.simulation.waveforms import (
     Blink,
@@ -22,6 +24,7 @@ from xaibench.simulation.waveforms import (
     Clock,
     Oscillation,
     RecordedBlink,
+    Saccade,
     Template,
     Waveform,
 )
@@ -35,14 +38,14 @@ class Draw:
     """One component as it came out in one epoch."""
 
     component: str
-    waveform: Waveform
+    waveform: Waveform | Node
     values: dict[str, float]  # as written in the scenario, before scaling to the SNR
     source: int  # into the component's sources; 0 if they act together
     topography: np.ndarray  # (channels,), float32
 
 
 class Planted:
-    """A component with its topographies."""
+    """A component with its topographies. `node` is its place among coupled sources, from `nodes_of`."""
 
     def __init__(
         self,
@@ -52,11 +55,16 @@ class Planted:
         where: str,
         passband: tuple[float, float] = (0, math.inf),
         blink_templates: BlinkTemplates | None = None,
+        node: Node | None = None,
     ) -> None:
         self.component = component
-        self._waveforms: list[Waveform] = []
+        self._waveforms: list[Waveform | Node] = []
         for option in component.options:
             waveform = option.waveform
+            if isinstance(waveform, Autoregressive):
+                parent, name = where.removesuffix(f".{component.name}"), component.name
+                self._waveforms.append(node or Network({name: waveform}, clock, parent).nodes[name])
+                continue
             _check_times(waveform, clock, where)
             if isinstance(waveform, Oscillation):
                 _check_frequencies(waveform, clock.sfreq, passband, where)
@@ -70,17 +78,34 @@ class Planted:
             for waveform in self._waveforms
         ]
 
-    def draw(self, chances: Sequence[float], rate: float = 1.0, label: int | None = None) -> Draw | None:
+    def draw(
+        self, chances: Sequence[float], rate: float, label: int | None, seed: int, trial: int | None
+    ) -> Draw | None:
         """With a `label`, the waveform is that class's own rather than drawn."""
         if chances[2] >= rate * self.component.probability:
             return None
         option = bisect.bisect(self._odds, chances[0] * self._odds[-1])
         if label is not None:
             option = label % len(self._odds)
-        source = int(chances[1] * len(self._topographies))
+        column = int(chances[1] * len(self._topographies))
+        source = column // VARIANTS if self.component.jitter else column
         varying = zip(self._varying[option], chances[_CHOICES:], strict=False)
         values = {name: value.at(chance) for (name, value), chance in varying}
-        return Draw(self.component.name, self._waveforms[option], values, source, self._topographies[source])
+        for name, value in self._varying[option]:
+            if value.drift and trial is not None:
+                values[name] += value.drift.at(trial, seed, self.component.name, name)
+        return Draw(self.component.name, self._waveforms[option], values, source, self._topographies[column])
+
+
+def nodes_of(components: Sequence[Component], clock: Clock, where: str) -> dict[str, Node]:
+    """By name, the autoregressive components of a class, which may drive each other."""
+    sources = {
+        component.name: waveform
+        for component in components
+        if len(component.options) == 1
+        and isinstance(waveform := component.options[0].waveform, Autoregressive)
+    }
+    return Network(sources, clock, where).nodes if sources else {}
 
 
 def draw_epoch(
@@ -90,8 +115,9 @@ def draw_epoch(
     number: int,
     rates: Sequence[float] | None = None,
     by_class: bool = False,
+    trial: int | None = None,
 ) -> list[Draw]:
-    """The components that occur in the `number`-th epoch of a class."""
+    """The components that occur in the `number`-th epoch of a class. Without a `trial`, nothing drifts."""
     if not planted:
         return []
     chances = quantiles(seed, label, number, _QUANTILES * len(planted))
@@ -100,6 +126,8 @@ def draw_epoch(
             chances[k * _QUANTILES : (k + 1) * _QUANTILES],
             rates[k] if rates else 1.0,
             label if by_class else None,
+            seed,
+            trial,
         )
         for k, item in enumerate(planted)
     )
@@ -109,7 +137,14 @@ def draw_epoch(
 def traces_of(
     draws: Sequence[Draw], clock: Clock, rng: np.random.Generator, band_pass: BandPass | None
 ) -> list[np.ndarray]:
-    traces = [draw.waveform.trace(draw.values, clock, rng) for draw in draws]
+    networks = dict.fromkeys(draw.waveform.network for draw in draws if isinstance(draw.waveform, Node))
+    runs = {network: network.run(rng) for network in networks}
+    traces = [
+        draw.values["amplitude"] * runs[draw.waveform.network][draw.waveform.row]
+        if isinstance(draw.waveform, Node)
+        else draw.waveform.trace(draw.values, clock, rng)
+        for draw in draws
+    ]
     return [band_pass.of_event(trace) for trace in traces] if band_pass else traces
 
 
@@ -145,12 +180,17 @@ def _topographies(component: Component, head: Head, where: str) -> np.ndarray:
         for name, gain in component.channels:
             gains[names.index(match_channel(name, names))] = gain
         return gains - gains.mean()
-    points = np.array(component.sources)
+    points, jitter, where = np.array(component.sources), component.jitter, f"{where}: the source"
+    if component.spread_mm is not None:
+        gains = head.scalp_topographies(points, component.spread_mm, where, jitter)
+        return gains.reshape(len(gains), len(points), -1).sum(axis=1) if component.together else gains
     if component.snap_mm is not None:
         points = head.nearest_inside(points, component.snap_mm)
     if component.together:
-        return head.joint_topography(points, component.orientation, f"{where}: the source")[:, None]
-    return head.topographies(points, component.orientation, f"{where}: the source")
+        return head.joint_topography(points, component.orientation, where, jitter).reshape(
+            len(head.electrodes), -1
+        )
+    return head.topographies(points, component.orientation, where, jitter)
 
 
 def _check_frequencies(rhythm: Oscillation, sfreq: float, passband: tuple[float, float], where: str) -> None:
@@ -184,6 +224,8 @@ def _check_times(waveform: Waveform, clock: Clock, where: str) -> None:
         before = after = width.at(0.5) / 2 if width else 0.0
         if isinstance(waveform, Template):
             after = len(waveform.samples) / waveform.sfreq
+        if isinstance(waveform, Saccade):
+            before, after = waveform.rise / 2, 2 * after
         require(
             first < middle + after and middle - before < last,
             f"{where} has its latency at {middle:g} s, outside the epoch ({first:g} to {last:g} s). "

@@ -13,7 +13,7 @@ from xaibench.seeds import added
 from xaibench.simulation.artifacts import Artifact, parse_artifact
 from xaibench.simulation.components import Component, Point, SourceSets, parse_component, shared_source_sets
 from xaibench.simulation.distractors import Distractor, parse_distractor
-from xaibench.simulation.waveforms import Color, Oscillation
+from xaibench.simulation.waveforms import Color, Oscillation, check_color
 
 _WHERE = "simulation"
 
@@ -130,6 +130,7 @@ def _check_numbers(written: _Written) -> None:
     require(written.sfreq > 0, f"{_WHERE}.sfreq must be above 0 Hz, not {written.sfreq:g}.")
     require(written.duration > 0, f"{_WHERE}.duration must be above 0 s, not {written.duration:g}.")
     background, where = written.background, f"{_WHERE}.background"
+    check_color(background.color, where)
     require(background.rms_uv >= 0, f"{where}.rms_uv must not be negative.")
     require(background.sensor_noise >= 0, f"{where}.sensor_noise must not be negative.")
     require(background.dipoles is None or background.dipoles > 0, f"{where}.dipoles must be at least 1.")

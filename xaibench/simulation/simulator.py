@@ -15,13 +15,23 @@ from xaibench.config import parse, require
 from xaibench.dataset import Dataset
 from xaibench.memory import require_memory
 from xaibench.seeds import derive_seed, fingerprint
+from xaibench.simulation.autoregressive import Node
 from xaibench.simulation.components import Component
 from xaibench.simulation.electrodes import make_info, placeable
 from xaibench.simulation.filtering import BandPass
 from xaibench.simulation.head import Head
 from xaibench.simulation.head_settings import HeadSettings
 from xaibench.simulation.noise import SyntheticNoise
-from xaibench.simulation.planting import Draw, Planted, add_traces, band_of, draw_epoch, traces_of, truth_of
+from xaibench.simulation.planting import (
+    Draw,
+    Planted,
+    add_traces,
+    band_of,
+    draw_epoch,
+    nodes_of,
+    traces_of,
+    truth_of,
+)
 from xaibench.simulation.recorded import RecordedBackground, RecordedNoise
 from xaibench.simulation.scenario import Scenario
 from xaibench.simulation.variation import BLOCK, generator
@@ -84,14 +94,15 @@ class Simulator:
         self.background_seconds: float | None = self._noise.seconds
         self._shape = len(self.info["ch_names"]), self.n_times
 
-        def plant(component: Component, parent: str) -> Planted:
+        def plant(component: Component, parent: str, node: Node | None = None) -> Planted:
             where = f"simulation.{parent}.{component.name}"
-            return Planted(component, self.head, self._clock, where, self._passband, blink_templates)
+            return Planted(component, self.head, self._clock, where, self._passband, blink_templates, node)
 
-        self._classes = [
-            [plant(component, f"classes.{signal_class.name}") for component in signal_class.components]
-            for signal_class in scenario.classes
-        ]
+        self._classes = []
+        for signal_class in scenario.classes:
+            parent, components = f"classes.{signal_class.name}", signal_class.components
+            nodes = nodes_of(components, self._clock, f"simulation.{parent}")
+            self._classes.append([plant(one, parent, nodes.get(one.name)) for one in components])
         self._artifacts = [plant(artifact.component, "artifacts") for artifact in scenario.artifacts]
         self._distractors = [
             plant(distractor.component, "distractors") for distractor in scenario.distractors
@@ -154,7 +165,7 @@ class Simulator:
     def draws(self, index: int) -> list[Draw]:
         """The signal components that occur in an epoch, with the values drawn for them."""
         number, label = divmod(_checked_index(index), self.n_classes)
-        return draw_epoch(self._classes[label], self._seeds["values"], label, number)
+        return draw_epoch(self._classes[label], self._seeds["values"], label, number, trial=index)
 
     def _require_room(self, n_epochs: int, n_arrays: int) -> None:
         fix = "Lower n_per_class; `xaibench run` makes epochs as it needs them."
@@ -196,7 +207,7 @@ class Simulator:
     def _add_artifacts(self, epoch: np.ndarray, index: int) -> list[Draw]:
         number, label = divmod(index, self.n_classes)
         rates = [artifact.rates[label] for artifact in self.scenario.artifacts]
-        draws = draw_epoch(self._artifacts, self._seeds["artifact values"], label, number, rates)
+        draws = draw_epoch(self._artifacts, self._seeds["artifact values"], label, number, rates, trial=index)
         rng = generator(self._seeds["artifact traces"], index)
         add_traces(epoch, draws, traces_of(draws, self._clock, rng, self._band_pass), 1.0)
         return draws
@@ -206,7 +217,9 @@ class Simulator:
         for place, written in enumerate(self.scenario.distractors):
             seed = derive_seed(self._seeds["distractors"], written.component.name)
             by_class = as_explained and written.follows_class
-            draws = draw_epoch(self._distractors[place : place + 1], seed, label, number, by_class=by_class)
+            draws = draw_epoch(
+                self._distractors[place : place + 1], seed, label, number, by_class=by_class, trial=index
+            )
             traces = traces_of(draws, self._clock, generator(seed, self.n_classes, index), self._band_pass)
             add_traces(epoch, draws, traces, gain if written.snr_db is None else self._own_gains[place])
 
@@ -231,7 +244,7 @@ class Simulator:
 
     @functools.cached_property
     def _signal_rms(self) -> float:
-        """The scalp RMS of the signal as written, from a draw that is the same for every seed."""
+        """The scalp RMS of the signal as written, without drift, from one draw for all seeds."""
         if self._calibration_key is None:
             return self._calibrate(self._classes, _CALIBRATION_EPOCHS)
         if self._calibration_key not in _calibrated:

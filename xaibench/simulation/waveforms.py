@@ -17,9 +17,10 @@ from xaibench.config import require
 from xaibench.simulation.variation import Varying, fixed
 
 Values = Mapping[str, float]
-Color = Literal["white", "pink", "brown"]
+Color = float | Literal["white", "pink", "brown"]  # a number is the exponent: power falls as 1 / f^number
 
 _POWER_SLOPES = {"white": 0, "pink": -1, "brown": -2}
+_STEEPEST = 10
 _ENVELOPE_NEEDS = {
     "steady": (),
     "burst": ("latency", "width"),
@@ -134,6 +135,9 @@ class Noise:
     color: Color = "pink"
     kind: Literal["noise"] = "noise"
 
+    def check(self, where: str) -> None:
+        check_color(self.color, where)
+
     def extent(self, values: Values, clock: Clock) -> np.ndarray:
         return np.full_like(clock.times, abs(values["amplitude"]))
 
@@ -189,6 +193,62 @@ class Blink:
         return values["amplitude"] * (0.5 + 0.5 * np.cos(np.pi * np.minimum(flank, 1)))
 
 
+@dataclass(frozen=True)
+class Saccade:
+    """The eyes jump at `latency`, rest for `width` and jump back. Each jump is half a cosine."""
+
+    amplitude: Varying
+    latency: Varying
+    width: Varying
+    rise: float = 0.04  # how long a jump takes
+    kind: Literal["saccade"] = "saccade"
+
+    def check(self, where: str) -> None:
+        require(0 < self.rise <= 1, f"{where}.rise must be above 0 and at most 1 s, not {self.rise:g}.")
+
+    def extent(self, values: Values, clock: Clock) -> np.ndarray:
+        return np.abs(self.trace(values, clock))
+
+    def trace(self, values: Values, clock: Clock, rng: np.random.Generator | None = None) -> np.ndarray:
+        since = clock.times - values["latency"]
+        away, back = (
+            np.sin(np.pi * np.clip(t / self.rise, -0.5, 0.5)) for t in (since, since - values["width"])
+        )
+        return values["amplitude"] * (away - back) / 2
+
+
+@dataclass(frozen=True)
+class Muscle:
+    """A Tukey burst of broadband noise, with an RMS of `amplitude` at its height.
+
+    Its power has second-order Butterworth flanks at `band`, and is cut off at the Nyquist frequency.
+    """
+
+    amplitude: Varying
+    latency: Varying
+    width: Varying
+    taper: Varying = _HALF
+    band: tuple[float, float] = (20.0, 300.0)
+    kind: Literal["muscle"] = "muscle"
+
+    def check(self, where: str) -> None:
+        require(0 < self.band[0] < self.band[1], f"{where}.band must be [low, high] in Hz, above 0.")
+
+    def extent(self, values: Values, clock: Clock) -> np.ndarray:
+        return abs(values["amplitude"]) * self._window(values, clock)
+
+    def trace(self, values: Values, clock: Clock, rng: np.random.Generator) -> np.ndarray:
+        n_times, (low, high) = len(clock.times), self.band
+        hz = np.fft.rfftfreq(2 * n_times, 1 / clock.sfreq)
+        gains = hz**2 / np.sqrt((hz**4 + low**4) * (1 + (hz / high) ** 4))
+        gains /= np.linalg.norm(np.fft.irfft(gains))
+        noise = np.fft.irfft(gains * np.fft.rfft(rng.standard_normal(2 * n_times)))[:n_times]
+        return values["amplitude"] * noise * self._window(values, clock)
+
+    def _window(self, values: Values, clock: Clock) -> np.ndarray:
+        return _tukey((clock.times - values["latency"]) / values["width"], values["taper"])
+
+
 @dataclass(frozen=True, eq=False)
 class BlinkTemplates:
     shapes: np.ndarray  # (blinks, time), each with a peak of 1
@@ -219,13 +279,23 @@ class RecordedBlink:
         return values["amplitude"] * np.interp(positions, np.arange(len(shape)), shape, 0, 0)
 
 
-Waveform = Erp | Oscillation | Noise | Template | Blink | RecordedBlink
-WAVEFORMS: dict[str, type] = {kind.kind: kind for kind in (Erp, Oscillation, Noise, Template, Blink)}
+Waveform = Erp | Oscillation | Noise | Template | Blink | Saccade | Muscle | RecordedBlink
+WAVEFORMS: dict[str, type] = {
+    kind.kind: kind for kind in (Erp, Oscillation, Noise, Template, Blink, Saccade, Muscle)
+}
 
 
-def color_power(color: str, n_times: int) -> np.ndarray:
+def check_color(color: Color, where: str) -> None:
+    require(
+        isinstance(color, str) or abs(color) <= _STEEPEST,
+        f"{where}.color must be white, pink, brown or an exponent within ±{_STEEPEST}, not {color}.",
+    )
+
+
+def color_power(color: Color, n_times: int) -> np.ndarray:
     """Relative power in each bin of a real FFT of `n_times` samples; none at 0 Hz."""
-    return np.r_[0, np.arange(1.0, n_times // 2 + 1) ** _POWER_SLOPES[color]]
+    slope = _POWER_SLOPES[color] if isinstance(color, str) else -color
+    return np.r_[0, np.arange(1.0, n_times // 2 + 1) ** slope]
 
 
 def _tukey(position: np.ndarray, taper: float) -> np.ndarray:
