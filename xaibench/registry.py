@@ -14,7 +14,7 @@ from xaibench.errors import InputError, describe
 from xaibench.names import match_name
 
 F = TypeVar("F", bound=Callable[..., Any])
-SpectrumRule = Literal["sum", "modulus", "amplitude"]
+SpectrumRule = Literal["sum", "modulus", "amplitude", "own"]
 
 
 @dataclass(frozen=True)
@@ -172,7 +172,8 @@ def method(name: str, *, spectrum: SpectrumRule | None = None) -> Callable[[F], 
 
     An input-level method can also be scored by frequency. `spectrum` says how to join the relevance of a
     Fourier coefficient's two parts: "sum" if the method multiplies by the input, "modulus" for a gradient.
-    "amplitude" is for a map that is itself a signal, and takes its spectrum.
+    "amplitude" is for a map that is itself a signal, and takes its spectrum. With "own", the method makes
+    the frequency map itself when `passes.domain` is "frequency".
     """
     if spectrum is not None:
         return register(METHODS, name, spectrum=match_name(spectrum, get_args(SpectrumRule), "spectrum rule"))

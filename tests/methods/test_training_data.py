@@ -36,6 +36,24 @@ def test_pattern_is_the_channel_covariance_times_the_filter(linear, backend):
     close(spectrum, np.abs(np.fft.rfft(expected, norm="ortho")))
 
 
+def test_pattern_can_take_the_covariance_of_all_samples(linear):
+    (maps,) = xaibench.explain(
+        linear[0], X, Y, {"name": "pattern", "covariance": "samples"}, data=DATA
+    ).values()
+    close(maps.flatten(1), linear[1].reshape(len(X), -1) @ np.cov(DATA[0].flatten(1).T))
+
+
+def test_a_method_may_make_its_own_frequency_map(linear, scratch_registry):
+    xaibench.method("mine", spectrum="own")(
+        lambda passes: passes.x[..., : 21 if passes.domain != "time" else None]
+    )
+    xaibench.method("unfit", spectrum="own")(lambda model, x, target: x)
+    close(xaibench.explain(linear[0], X, Y, "mine")["mine"], X)
+    close(xaibench.explain(linear[0], X, Y, "mine", domain="frequency")["mine"], X[..., :21])
+    with pytest.raises(xaibench.InputError, match="passes"):
+        xaibench.explain(linear[0], X, Y, "unfit")
+
+
 @pytest.mark.parametrize(("given", "width"), [({}, 13), ({"sfreq": 100}, 5), ({"sfreq": 10}, 1)])
 def test_the_gated_methods_follow_their_formulas_over_50_ms(linear, given, width):
     (model, g), x = linear, X.numpy()

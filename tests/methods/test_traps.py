@@ -248,7 +248,7 @@ def test_a_skip_connection_keeps_its_own_gradient():
         close(one(m, "lrp"), X * back(inner * (z > 0)))
 
 
-def test_deeplift_splits_a_gate_between_its_factors():
+def test_deeplift_splits_a_gate_between_its_factors_and_lrp_gives_it_nothing():
     m = conv1d_net(None)
     m.body = lambda m, x: m.out((m.a(x) * m.b(m.a(x)).sigmoid()).flatten(1))
     with torch.no_grad():
@@ -257,8 +257,9 @@ def test_deeplift_splits_a_gate_between_its_factors():
         to_gate = rescale(g * (z + r) / 2, torch.sigmoid, torch.zeros_like, u, v)
         to_z = g * (u.sigmoid() + v.sigmoid()) / 2 + F.conv_transpose1d(to_gate, m.b.weight, padding=1)
     close(one(m, "deeplift"), X * F.conv_transpose1d(to_z, m.a.weight.detach(), padding=1))
+    close(one(m, "lrp"), X * F.conv_transpose1d(g * u.sigmoid(), m.a.weight.detach(), padding=1))
     with pytest.raises(NotApplicable, match="gating"):
-        one(m, "lrp")
+        one(m, "lrp", backend="reference")
 
 
 def test_deeplift_is_complete_through_simam():
@@ -315,13 +316,13 @@ SEQUENCE_MODELS = {
 
 
 @pytest.mark.parametrize("kind", SEQUENCE_MODELS)
-def test_sequence_models_get_gradients_and_a_reason_for_the_rest(kind):
+def test_sequence_models_get_gradients_and_a_reason_where_the_libraries_have_no_rule(kind):
     body, core = SEQUENCE_MODELS[kind]
     model = Net(body, core=core, out=lambda: nn.Linear(C, K)).eval()
     close(one(model, "input_x_gradient"), X * gradient(model))
     for name in ("deeplift", "lrp"):
         with pytest.raises(NotApplicable, match=kind):
-            one(model, name)
+            one(model, name, backend="reference")
     with pytest.raises(NotApplicable, match="no convolution"):
         one(model, "gradcam")
 
@@ -369,15 +370,26 @@ def mixed_first(m, x):
 @both_backends
 @pytest.mark.parametrize("name", CAMS)
 @pytest.mark.parametrize(
-    "make",
+    ("make", "layer"),
     [
-        lambda: conv1d_net(RELU_STYLES["F.relu"]),
-        lambda: image_net(mixed_first, mix=lambda: nn.Conv1d(C, C, 1)),
+        (lambda: conv1d_net(RELU_STYLES["F.relu"]), None),
+        (lambda: image_net(mixed_first, mix=lambda: nn.Conv1d(C, C, 1)), "mix"),
     ],
 )
-def test_a_cam_is_refused_where_channels_are_mixed_first(make, name, backend):
-    with pytest.raises(NotApplicable, match="no spatial meaning"):
-        one(make(), name, backend=backend)
+def test_a_cam_is_of_time_alone_where_channels_are_mixed_first(make, layer, name, backend):
+    maps = one(make(), name, backend=backend)
+    if name == "guided_gradcam":
+        maps = torch.where(maps == 0, 0, maps / one(make(), "guided_backprop"))
+        close(maps, maps.amax(dim=1, keepdim=True) * (maps != 0))
+    else:
+        close(maps, maps[:, :1].expand_as(maps))
+    if layer:
+        assert torch.equal(one(make(), name), one(make(), {"name": name, "layer": layer}))
+
+
+def test_a_cam_is_refused_where_neither_channels_nor_time_are_left():
+    with pytest.raises(NotApplicable, match="no meaning"):
+        one(nn.Sequential(nn.Conv1d(C, K, T), nn.Flatten()), "gradcam")
 
 
 def test_a_named_layer_gives_a_cam_of_time_alone():
@@ -460,10 +472,11 @@ def test_model_and_input_are_left_as_they_were_even_when_a_method_raises(backend
 @pytest.mark.parametrize(
     ("x", "target", "message"),
     [
-        (X[0], 0, "epochs, channels, time"),
+        (X[0, 0], 0, "epochs, channels, time"),
         (X * torch.nan, 0, "NaN"),
         (X, [0, 1], "one for each of the 6"),
         (X, K, "from 0 to 2"),
+        (X, "left", "one class index"),
         (X, -1, "from 0 to 2"),
         (X[:, :, :7], 0, "cannot be copied and run"),
     ],

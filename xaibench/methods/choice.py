@@ -81,6 +81,10 @@ def choose(methods: str | Iterable[str | Mapping[str, Any]]) -> list[Choice]:
         require(
             not is_misplaced, f"data is no option of {entry.name}: it gets the training epochs. Remove it."
         )
+        if entry.traits.get("spectrum") == "own":
+            require(
+                Choice(entry.name).wants_passes, f'{entry.name} has spectrum="own", so it must be f(passes).'
+            )
         if entry.is_builtin:
             for key, value in options.items():
                 options[key] = parse(entry.function.__annotations__[key], value, f"{entry.name}.{key}")

@@ -13,9 +13,11 @@ from xaibench.methods.passes import Passes
 from xaibench.registry import method
 from xaibench.tracing import ops
 from xaibench.tracing.ops import Kind
+from xaibench.tracing.roles import normaliser_of, pools_an_activation
 from xaibench.tracing.steps import Run, Step
-from xaibench.tracing.tape import Call
+from xaibench.tracing.tape import require_rules
 
+CAPTUMS_KINDS = {Kind.SHAPE, Kind.AFFINE, *ops.ACTIVATIONS, Kind.MAXIMUM, Kind.PRODUCT}
 _EPSILON = 1e-10  # Captum's: below this Δ, the gradient stands in
 _ROUNDING = 1e-3  # the share of the total |relevance| by which completeness may be missed
 
@@ -24,49 +26,97 @@ _ROUNDING = 1e-3  # the share of the total |relevance| by which completeness may
 def deeplift(passes: Passes, complete: bool = False) -> Tensor:
     """DeepLift with the rescale rule and a zero baseline (Shrikumar et al. 2017).
 
-    As in Captum, a max-pool that follows an activation passes relevance as the gradient does, so the map
-    sums only roughly to the logit's change. `complete` gives every maximum a rule under which it is exact.
+    On a model that Captum can explain, a max-pool passes relevance as it does there, so the map sums only
+    roughly to the logit's change. `complete` gives every maximum a rule under which it is exact.
     """
-    network = passes.network
-    network.tape.require_only(set(Kind) - {Kind.UNKNOWN}, "DeepLift")
-    zeros = network.on_zeros(len(passes.x))
+    kinds = {call.kind for call in passes.network.tape.calls}
+    require_rules(passes.network.tape.calls, "DeepLift")
+    complete = complete or Kind.MAXIMUM not in kinds or not kinds <= CAPTUMS_KINDS
+    zeros = passes.network.on_zeros(len(passes.x))
     maps = passes.x * passes.backward(partial(_rule, zeros, complete))
-    if complete or all(call.kind is not Kind.MAXIMUM for call in network.tape.calls):
+    if complete:
         require_complete(maps, passes.logits, zeros.output, passes.target)
-    elif network.chain is None:  # the exact variant shows whether the other rules hold
+    elif passes.network.chain is None:  # the exact variant shows whether the other rules hold
         deeplift(passes, complete=True)
     return maps
 
 
-def _rule(zeros: Run, complete: bool, step: Step, gradient: Tensor) -> Any:
-    if step.kind in (Kind.SHAPE, Kind.AFFINE, Kind.UNKNOWN) or (
-        pools_an_activation(step.call) and not complete
-    ):
+def _rule(zeros: Run, complete: bool, step: Step, gradient: Any) -> Any:
+    if step.kind in (Kind.SHAPE, Kind.AFFINE) or (pools_an_activation(step.call) and not complete):
         return step.backward(gradient)
     reference = zeros.steps[step.call.key]
-    if step.kind is Kind.MAXIMUM:
-        return _maximum(step, reference, gradient, complete)
-    if step.kind is Kind.PRODUCT:
-        return _product(step, reference, gradient)
+    match step.kind:
+        case Kind.COMPOSITE:
+            inside = partial(_rule, reference.opened("DeepLift"), True)
+            return step.opened("DeepLift").backward(gradient, inside)
+        case Kind.MAXIMUM:
+            return _maximum(step, reference, gradient, complete)
+        case Kind.PRODUCT | Kind.MATRIX_PRODUCT:
+            return _product(step, reference, gradient)
+        case Kind.SOFTMAX:
+            return _softmax(step, reference, gradient)
+        case Kind.MATRIX_LOG:
+            return _matrix_log(step, reference, gradient)
     return _rescale(step, reference, gradient)
 
 
 def _rescale(step: Step, reference: Step, gradient: Tensor) -> Tensor:
     """A function of one value has the slope Δoutput / Δinput."""
     change = step.input - reference.input
-    passed = (step.output - reference.output).div_(change).mul_(gradient)
-    if change.abs_().amin() < _EPSILON:
-        return torch.where(change < _EPSILON, step.backward(gradient), passed)
+    passed = torch.div(step.output - reference.output, change.conj()).mul_(gradient)
+    if (size := change.abs()).amin() < _EPSILON:
+        return torch.where(size < _EPSILON, step.backward(gradient).nan_to_num(0, 0, 0), passed)
     return passed
 
 
 def _product(step: Step, reference: Step, gradient: Tensor) -> tuple[Tensor, Tensor]:
-    """Δ(ab) = Δa·b̄ + ā·Δb, with bars for the mean of epoch and reference. a / b is a times 1 / b."""
-    (a, b), (a0, b0) = step.inputs, reference.inputs
-    if step.call.name != "div":
-        return step.backward(gradient, at=[(a + a0) / 2, (b + b0) / 2])
-    to_a, to_b = gradient * (1 / b + 1 / b0) / 2, -gradient * (a + a0) / 2 / b / b0
-    return to_a.sum_to_size(a.shape), to_b.sum_to_size(b.shape)
+    """Δ(ab) = Δa·b̄ + ā·Δb, with bars for a mean of epoch and reference. Division is a times 1 / b."""
+    (a, b), (a0, b0), divides = step.inputs, reference.inputs, step.call.name == "div"
+    normaliser = normaliser_of(step.call) if step.kind is Kind.PRODUCT else None
+    if normaliser is None and not divides:
+        return step.backward(gradient, at=mean_factors(None, a, b, a0, b0))
+    b, b0 = (1 / b, 1 / b0) if divides else (b, b0)
+    mean_a, mean_b = mean_factors(normaliser, a, b, a0, b0)
+    to_a, to_b = (gradient * mean_b).sum_to_size(a.shape), (gradient * mean_a).sum_to_size(b.shape)
+    return to_a, -to_b * b * b0 if divides else to_b
+
+
+def mean_factors(
+    normaliser: int | None, a: Tensor, b: Tensor, a0: Tensor, b0: Tensor
+) -> tuple[Tensor, Tensor]:
+    """ā = λ a + (1 − λ) a₀ and b̄ = λ b₀ + (1 − λ) b.
+
+    λ is ½, unless b is one over a norm. That is huge where the reference is flat, and λ = b / (b + b₀) keeps
+    it out of both means. This is the rule with ½ for a = ab · norm, solved for Δ(ab).
+    """
+    if normaliser is None:
+        return (a + a0) / 2, (b + b0) / 2
+    if normaliser == 0:
+        return mean_factors(1, b, a, b0, a0)[::-1]
+    return (a * b + a0 * b0) / (b + b0), 2 * b * b0 / (b + b0)
+
+
+def _softmax(step: Step, reference: Step, gradient: Tensor) -> Tensor:
+    """With the slopes L = Δp / Δlog p, and since the Δp sum to zero, Δp = L (Δz − Σ L Δz / Σ L)."""
+    axis = step.call.argument(1, "dim")
+    logs, logs0 = step.input.log_softmax(axis), reference.input.log_softmax(axis)
+    gap = (logs - logs0).abs_().nan_to_num_(0).clamp_(min=_EPSILON).neg_()  # NaN where both are masked out
+    slopes = torch.maximum(logs, logs0, out=logs).exp_().mul_(torch.expm1(gap, out=logs0).div_(gap))
+    mean = torch.mul(slopes, gradient, out=gap).sum(axis, keepdim=True) / slopes.sum(axis, keepdim=True)
+    return slopes.mul_(torch.sub(gradient, mean, out=gap))
+
+
+def _matrix_log(step: Step, reference: Step, gradient: Tensor) -> Tensor:
+    """Between the two matrices' eigenvectors, each pair of eigenvalues has the slope Δlog λ / Δλ."""
+    (values, u), (values0, v) = torch.linalg.eigh(step.input), torch.linalg.eigh(reference.input)
+    logs, logs0 = (
+        (u.mT @ step.output @ u).diagonal(0, -2, -1),
+        (v.mT @ reference.output @ v).diagonal(0, -2, -1),
+    )
+    a, b = values[..., :, None], values0[..., None, :]
+    slopes = (logs[..., :, None] - logs0[..., None, :]) / (a - b)
+    slopes = torch.where((a - b).abs() <= 1e-5 * a.abs(), (-logs).exp()[..., None], slopes)
+    return u @ (u.mT @ (gradient + gradient.mT) @ v * slopes / 2) @ v.mT
 
 
 def _maximum(step: Step, reference: Step, gradient: Tensor, complete: bool) -> Tensor:
@@ -91,13 +141,6 @@ def _unpooled(step: Step, x: Tensor, relevance: Tensor) -> Tensor:
     winners = getattr(functional, f"{call.name}_with_indices")(x, *call.args[1:6], **options)[1]
     flat = x.new_zeros(x.shape).flatten(-n_axes)
     return flat.scatter_(-1, winners.flatten(-n_axes), relevance.flatten(-n_axes)).view(x.shape)
-
-
-def pools_an_activation(call: Call) -> bool:
-    source = call.sources[0] if call.kind is Kind.MAXIMUM else None
-    while source is not None and source.kind is Kind.SHAPE:
-        source = source.sources[0]
-    return source is not None and source.kind in ops.ACTIVATIONS
 
 
 def require_complete(maps: Tensor, logits: Tensor, reference: Tensor, target: Tensor) -> None:

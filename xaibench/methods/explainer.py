@@ -5,6 +5,7 @@ import math
 import threading
 import time
 import warnings
+import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal
@@ -17,24 +18,31 @@ from xaibench.compute import chunk_workers, seeded
 from xaibench.config import parse, require
 from xaibench.errors import InputError, NotApplicable, describe
 from xaibench.methods.choice import TWELVE, Choice, choose
+from xaibench.methods.given import as_epochs, as_module, as_targets, as_tensor
 from xaibench.methods.passes import Forward, Passes, require_gradient
 from xaibench.methods.spectrum import FromSpectrum, amplitude, join_parts, to_spectrum
-from xaibench.methods.training_data import TrainingData, as_tensor
+from xaibench.methods.training_data import TrainingData
 from xaibench.names import match_name
 from xaibench.seeds import derive_seed
 from xaibench.tracing import ops
-from xaibench.tracing.logits import prepare, private_copy
+from xaibench.tracing.logits import Logits, prepare, private_copy
 from xaibench.tracing.network import Network
+from xaibench.tracing.outputs import Pick
 
 Outcomes = dict[str, Tensor | Exception]  # by label: the maps, or why there are none
 
 _BATCH = 32  # epochs that a method gets at once with a model
 _SFREQ = 250.0  # Hz, where none is given: the simulator's
 _ONE_AT_A_TIME = threading.RLock()  # plugins draw from the global generators, and may not be thread-safe
+_WARNED: weakref.WeakSet[nn.Module] = weakref.WeakSet()
+_ONE_OUTPUT = (
+    "This model has one output z, which is read as two classes, so target=0 explains −z. For a regressor, "
+    'pass output="value" to explain z itself. For a classifier, output="logit" silences this warning.'
+)
 
 
 def explain(
-    model: nn.Module,
+    model: Any,
     x: Tensor | np.ndarray,
     target: Tensor | np.ndarray | Sequence[int] | int,
     methods: str | Iterable[str | Mapping[str, Any]] = TWELVE,
@@ -44,30 +52,31 @@ def explain(
     seed: int = 0,
     data: tuple[Any, Any] | None = None,
     sfreq: float = _SFREQ,
+    output: Pick | Sequence[Pick] | None = None,
 ) -> dict[str, Tensor]:
     """Explain the logit of `target` for epochs `x`, (epochs, channels, time). `model` is left as it is.
 
-    Returns each method's maps, shaped like `x`, or with `domain="frequency"` as (epochs, channels,
-    frequencies). `backend="reference"` forces Captum and pytorch-grad-cam. `data` are the training epochs
-    and their classes, and `sfreq` the sampling rate in Hz, for the methods that ask. Raises NotApplicable,
-    with the reason, if one of the methods has no right map for this model.
+    `model` is a torch module, a skorch net or a fitted scikit-learn estimator. `output` picks its logits by
+    index, key or function, or is "value" for a regressor. `data` are the training epochs and their classes,
+    and `sfreq` the sampling rate in Hz, for the methods that ask.
+
+    Returns each method's maps, shaped like `x`, or with `domain="frequency"` with frequencies for time.
+    `backend="reference"` forces Captum and pytorch-grad-cam. Raises NotApplicable, with the reason, if one of
+    the methods has no right map for this model.
     """
-    require(isinstance(model, nn.Module), f"model must be a torch.nn.Module, not a {type(model).__name__}.")
     choices = choose(methods)
+    engine = match_name(backend, ("auto", "reference"), "backend")
     with torch.inference_mode(False):
         x = as_tensor(x)
-        require(x.ndim == 3 and x.numel(), f"x must be (epochs, channels, time), not {tuple(x.shape)}.")
-        require(x.isfinite().all(), "x holds NaN or infinite values. Remove those epochs.")
-        x, labels = x if x.is_floating_point() else x.float(), as_tensor(target).cpu()
-        labels = labels.expand(len(x)) if labels.ndim == 0 else labels
-        is_valid = labels.shape == (len(x),) and (labels == labels.long()).all()
-        require(is_valid, f"target must be one class index, or one for each of the {len(x)} epochs.")
-        engine = match_name(backend, ("auto", "reference"), "backend")
-        explainer = Explainer(model, x, engine, None if data is None else lambda: data, sfreq)
+        epochs = as_epochs(x)
+        labels = as_targets(target, len(epochs))
+        module, picks = as_module(model, epochs, output)
+        example = epochs[:, None] if x.ndim == 4 else epochs
+        explainer = Explainer(module, example, engine, None if data is None else lambda: data, sfreq, picks)
         if match_name(domain, ("time", "frequency"), "domain") == "time":
-            outcomes = explainer.explain(x, [labels.long()], choices, seed)[0]
+            outcomes = explainer.explain(epochs, [labels], choices, seed)[0]
         else:
-            outcomes = explainer.explain_spectrum(x, labels.long(), choices, seed)
+            outcomes = explainer.explain_spectrum(epochs, labels, choices, seed)
     maps = {}
     for label, outcome in outcomes.items():
         if isinstance(outcome, NotApplicable | InputError):
@@ -75,7 +84,11 @@ def explain(
         if isinstance(outcome, Exception):
             outcome.add_note(f"Raised while explaining with {label}.")
             raise outcome
-        maps[label] = outcome.to(x)
+        maps[label] = outcome.to(epochs).reshape(*x.shape[:-1], -1)
+    is_ambiguous = "logit" not in picks and not labels.any() and module not in _WARNED
+    if is_ambiguous and any(c.role == "method" for c in choices) and explainer.may_be_a_regressor:
+        _WARNED.add(module)
+        warnings.warn(_ONE_OUTPUT, stacklevel=2)
     return maps
 
 
@@ -92,6 +105,7 @@ class Explainer:
         backend: str = "auto",
         data: Callable[[], tuple[Any, Any]] | None = None,
         sfreq: float = _SFREQ,
+        output: Sequence[Pick] = (),
     ) -> None:
         self.original, self.backend, self.data, self.sfreq = (
             model,
@@ -102,10 +116,17 @@ class Explainer:
         require(self.sfreq > 0, f"sfreq must be a sampling rate in Hz, not {sfreq}.")
         self._seconds: dict[str, float] = {}
         weights = next((p for p in model.parameters() if p.is_floating_point()), example)
-        self.example = example[:1].detach().to(weights.device, weights.dtype)
+        self._as_given, self._output = example[:1].detach().to(weights.device, weights.dtype), output
+        self.example = self._as_given.flatten(0, -3)
+
+    @property
+    def may_be_a_regressor(self) -> bool:
+        """It has one output, and no sigmoid shows that to be a logit."""
+        model = self._network.tape.model
+        return isinstance(model, Logits) and model.reading.is_one_logit and not model.reading.skipped
 
     def explain(
-        self, x: Tensor, targets: Sequence[Tensor], choices: Sequence[Choice], seed: int
+        self, x: Tensor, targets: Sequence[Tensor], choices: Sequence[Choice], seed: int, domain: str = "time"
     ) -> list[Outcomes]:
         """The outcomes for each of `targets`. Random methods draw the same numbers for each."""
         x = x.detach().to(self.example)
@@ -115,7 +136,9 @@ class Explainer:
         sharing = [choice for choice in able if choice.wants_passes and not self._library_call(choice)]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            outcomes = self._share_passes(x, targets, sharing, seed) if sharing else [{} for _ in targets]
+            outcomes = (
+                self._share_passes(x, targets, sharing, seed, domain) if sharing else [{} for _ in targets]
+            )
             for target, found in zip(targets, outcomes, strict=True):
                 for choice in (choice for choice in able if choice not in sharing):
                     start = time.process_time()
@@ -126,24 +149,25 @@ class Explainer:
     def explain_spectrum(self, x: Tensor, target: Tensor, choices: Sequence[Choice], seed: int) -> Outcomes:
         """Relevance as (epochs, channels, frequencies)."""
         x = x.detach().to(self.example)
-        rules = {choice.label: choice.entry.traits.get("spectrum") for choice in choices}
-        in_time = [choice for choice in choices if rules[choice.label] == "amplitude"]
-        in_parts = [choice for choice in choices if rules[choice.label] in ("sum", "modulus")]
-        found = self.explain(x, [target], in_time, seed)[0]
-        found |= self._on_spectrum.explain(to_spectrum(x), [target], in_parts, seed)[0] if in_parts else {}
-        outcomes: Outcomes = {}
+
+        def having(*rules: str) -> list[Choice]:
+            return [choice for choice in choices if choice.entry.traits.get("spectrum") in rules]
+
+        found = self.explain(amplitude(x), [target], [c for c in choices if c.role == "baseline"], seed)[0]
+        found |= self.explain(x, [target], having("own"), seed, "frequency")[0]
+        for label, maps in self.explain(x, [target], having("amplitude"), seed)[0].items():
+            found[label] = amplitude(maps) if isinstance(maps, Tensor) else maps
+        if (linear := having("sum", "modulus")) and isinstance(self._studied, Exception):
+            found |= {choice.label: self._studied for choice in linear}
+        elif linear:
+            parts = self._on_spectrum.explain(to_spectrum(x), [target], linear, seed)[0]
+            for choice in linear:
+                maps, rule = parts[choice.label], choice.entry.traits["spectrum"]
+                found[choice.label] = join_parts(maps, rule) if isinstance(maps, Tensor) else maps
         for choice in choices:
-            if choice.role == "baseline":
-                outcome = self.explain(amplitude(x), [target], [choice], seed)[0][choice.label]
-            elif choice.label not in found:
-                hint = "" if choice.entry.is_builtin else "; if it can, register it with spectrum=..."
-                outcome = NotApplicable(f"it does not give relevance per frequency{hint}")
-            elif isinstance(outcome := found[choice.label], Tensor):
-                outcome = (
-                    amplitude(outcome) if choice in in_time else join_parts(outcome, rules[choice.label])
-                )
-            outcomes[choice.label] = outcome
-        return outcomes
+            hint = "" if choice.entry.is_builtin else "; if it can, register it with spectrum=..."
+            found.setdefault(choice.label, NotApplicable(f"it does not give relevance per frequency{hint}"))
+        return {choice.label: found[choice.label] for choice in choices}
 
     def seconds_per_epoch(self, x: Tensor, target: Tensor, choices: Sequence[Choice]) -> dict[str, float]:
         """Each method's processor time alone. Those that shared their passes are run again on a chunk."""
@@ -160,8 +184,9 @@ class Explainer:
         try:
             with seeded(0), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                return Network(prepare(self.original, self.example), short_cuts=self.backend != "reference")
-        except NotApplicable as error:
+                tape = prepare(self.original, self._as_given, self._output)
+                return Network(tape, short_cuts=self.backend != "reference")
+        except (NotApplicable, InputError) as error:
             return error
         except Exception as error:
             shape = tuple(self.example.shape[1:])
@@ -183,8 +208,8 @@ class Explainer:
             assert self._training is not None
             return to_spectrum(self._training.x), self._training.y
 
-        model, example = FromSpectrum(self.original, self.example), to_spectrum(self.example)
-        return Explainer(model, example, self.backend, self.data and data, self.sfreq)
+        model, example = FromSpectrum(self._network.tape.model, self.example), to_spectrum(self.example)
+        return Explainer(model, example, self.backend, self.data and data, self.sfreq, ["value"])
 
     def _admit(self, choice: Choice, targets: Sequence[Tensor]) -> None:
         """Raises what keeps this method from starting."""
@@ -214,7 +239,7 @@ class Explainer:
         }
 
     def _share_passes(
-        self, x: Tensor, targets: list[Tensor], choices: list[Choice], seed: int
+        self, x: Tensor, targets: list[Tensor], choices: list[Choice], seed: int, domain: str
     ) -> list[Outcomes]:
         network, size = self._network, self._network.chunk_size
         calls = {choice.label: (choice.entry, self._keywords(choice)) for choice in choices}
@@ -227,12 +252,14 @@ class Explainer:
                 else:
                     with _ONE_AT_A_TIME, seeded(derive_seed(seed, start)):
                         maps = entry.function(passes.private(), **keywords)
-                return _checked(maps, passes.x)[: len(x[epochs])]
+                return _checked(maps, passes.x if domain == "time" else amplitude(passes.x))[: len(x[epochs])]
 
             epochs = slice(start, start + size)
             with torch.no_grad():
                 forward = Forward(network, network.filled(x[epochs]))
-                each = (Passes(forward, network.filled(target[epochs]), self.sfreq) for target in targets)
+                each = (
+                    Passes(forward, network.filled(target[epochs]), self.sfreq, domain) for target in targets
+                )
                 return [{label: _attempt(one, label, passes) for label in calls} for passes in each]
 
         # Only a chain is known to be safe in several threads at once.

@@ -9,6 +9,8 @@ from xaibench.tracing.ops import Kind
 from xaibench.tracing.steps import Step
 from xaibench.tracing.tape import Tape
 
+_OUT_OF_REACH = {"hidden", "rnn_relu", "rnn_relu_cell", "where", "gt", "ge", "lt", "le"}
+
 
 @method("guided_backprop", spectrum="modulus")
 def guided_backprop(passes: Passes) -> Tensor:
@@ -22,7 +24,7 @@ def _rule(step: Step, gradient: Tensor) -> Tensor:
 
 
 def require_rectifiers(tape: Tape, name: str) -> None:
-    if any(call.name in ("hidden", "rnn_relu", "where", "gt", "ge", "lt", "le") for call in tape.calls):
+    if any(call.name in _OUT_OF_REACH and call.kind is not Kind.AFFINE for call in tape.calls):
         raise NotApplicable(f"{name} cannot reach rectifiers that are compiled, fused or written as masks")
     if not any(call.kind is Kind.RECTIFIER for call in tape.calls):
         raise NotApplicable(f"the model has no rectifier (ReLU, ELU, ...), so {name} would be the gradient")

@@ -44,8 +44,8 @@ class Passes:
     Gradients are those of the target's logit. Plugins may rely on what docs/plugins.md lists.
     """
 
-    def __init__(self, forward: Forward, target: Tensor, sfreq: float) -> None:
-        self.x, self.target, self.sfreq = forward.x, target, sfreq
+    def __init__(self, forward: Forward, target: Tensor, sfreq: float, domain: str) -> None:
+        self.x, self.target, self.sfreq, self.domain = forward.x, target, sfreq, domain
         self.network, self._forward = forward.network, forward
         self._gradients: dict[Run, tuple[dict[Key | None, Tensor], Iterator[Any]]] = {}
         self._by_rule: dict[Rule, Tensor] = {}

@@ -16,7 +16,8 @@ from captum.attr._core.deep_lift import SUPPORTED_NON_LINEAR, nonlinear
 from captum.attr._utils.lrp_rules import EpsilonRule, IdentityRule
 from torch import Tensor, nn
 
-from xaibench.methods.deeplift import pools_an_activation, require_complete
+from xaibench.errors import NotApplicable
+from xaibench.methods.deeplift import CAPTUMS_KINDS, mean_factors, require_complete
 from xaibench.methods.guided_backprop import require_rectifiers
 from xaibench.methods.lrp import EPSILON
 from xaibench.methods.occlusion import window
@@ -24,7 +25,8 @@ from xaibench.tracing import ops
 from xaibench.tracing.layout import Layer, biased_layers, named_layer, temporal_blocks
 from xaibench.tracing.ops import Kind
 from xaibench.tracing.rewire import Rewired, Site
-from xaibench.tracing.tape import Call, Tape, record
+from xaibench.tracing.roles import normaliser_of, pools_an_activation
+from xaibench.tracing.tape import Call, Tape, record, require_rules
 
 
 def _unhooked(library: Any, model: nn.Module, x: Tensor, target: Tensor, **options: Any) -> Tensor:
@@ -48,7 +50,7 @@ def _guided_backprop(model: nn.Module, x: Tensor, target: Tensor) -> Tensor:
 
 def _lrp(model: nn.Module, x: Tensor, target: Tensor, epsilon: float = EPSILON) -> Tensor:
     tape = record(model, x)
-    tape.require_only(set(Kind) - {Kind.PRODUCT, Kind.UNKNOWN}, "LRP")
+    _require_captums(tape, "LRP", CAPTUMS_KINDS - {Kind.PRODUCT})
     sites: dict[Call, nn.Module] = {call: Site() for call in tape.calls if call.kind is not Kind.SHAPE}
     for call, site in sites.items():
         site.rule = IdentityRule() if call.kind in ops.ACTIVATIONS else EpsilonRule(epsilon)  # type: ignore[assignment]
@@ -57,7 +59,7 @@ def _lrp(model: nn.Module, x: Tensor, target: Tensor, epsilon: float = EPSILON) 
 
 def _deeplift(model: nn.Module, x: Tensor, target: Tensor, complete: bool = False) -> Tensor:
     tape = record(model, x)
-    tape.require_only(set(Kind) - {Kind.UNKNOWN}, "DeepLift")
+    _require_captums(tape, "DeepLift", CAPTUMS_KINDS)
     nonlinear_calls = [call for call in tape.calls if call.kind not in (Kind.SHAPE, Kind.AFFINE)]
     calls = [call for call in nonlinear_calls if complete or not pools_an_activation(call)]
     sites = {call: _site_for(call, complete) for call in calls}
@@ -106,6 +108,13 @@ LIBRARY_CALLS: dict[str, Callable[..., Tensor]] = {
     "fullgrad": _fullgrad,
     "occlusion": _occlusion,
 }
+
+
+def _require_captums(tape: Tape, name: str, kinds: set[Kind]) -> None:
+    require_rules(tape.calls, name)
+    require_rules(tape.calls, f"Captum's {name}, unlike backend=auto,", kinds)
+    if any(call.value is not None and call.value.is_complex() for call in tape.calls):
+        raise NotApplicable(f"Captum's {name}, unlike backend=auto, has no rule for complex values")
 
 
 def _gated(model: nn.Module, tape: Tape, name: str, keep_slope: bool) -> nn.Module:
@@ -159,17 +168,19 @@ def _maximum_rule(
 
 
 class _Product(Site):
-    """Δ(ab) = Δa·b̄ + ā·Δb, with bars for the mean of epoch and reference (Shrikumar et al. 2016)."""
+    """Captum has no rule for one, so this gives autograd the multipliers of deeplift.py."""
 
-    def __init__(self, divides: bool) -> None:
+    def __init__(self, call: Call) -> None:
         super().__init__()
-        self.reciprocal = _Rescale() if divides else None
+        self.normaliser = normaliser_of(call)
+        self.reciprocal = _Rescale() if call.name == "div" else None
         if self.reciprocal is not None:
             self.reciprocal.operation = torch.reciprocal
 
     def forward(self, *inputs: Tensor) -> Tensor:
         a, b = inputs[0], inputs[1] if self.reciprocal is None else self.reciprocal(inputs[1])
-        mean_a, mean_b = ((factor + factor.roll(len(factor) // 2, 0)).detach() / 2 for factor in (a, b))
+        a0, b0 = (factor.roll(len(factor) // 2, 0) for factor in (a, b))
+        mean_a, mean_b = (mean.detach() for mean in mean_factors(self.normaliser, a, b, a0, b0))
         return self.operation(*inputs).detach() + (a - a.detach()) * mean_b + mean_a * (b - b.detach())
 
 
@@ -188,7 +199,7 @@ def _site_for(call: Call, complete: bool) -> nn.Module:
         )
     if call.kind is Kind.MAXIMUM:
         return _Maximum(call)
-    return _Product(divides=call.name == "div") if call.kind is Kind.PRODUCT else _Rescale()
+    return _Product(call) if call.kind is Kind.PRODUCT else _Rescale()
 
 
 def _cam_layers(tape: Tape, name: str | None) -> list[Layer]:

@@ -26,7 +26,7 @@ def amplitude(x: Tensor) -> Tensor:
     return join_parts(to_spectrum(x), "modulus")
 
 
-def join_parts(relevance: Tensor, rule: str | None) -> Tensor:
+def join_parts(relevance: Tensor, rule: str) -> Tensor:
     """One value for each of `numpy.fft.rfftfreq`'s frequencies."""
     real, imaginary = relevance.chunk(2, dim=-1)
     return real + imaginary if rule == "sum" else torch.hypot(real, imaginary)

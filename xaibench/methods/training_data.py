@@ -3,12 +3,12 @@
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from xaibench.config import require
 from xaibench.errors import InputError
+from xaibench.methods.given import as_tensor
 
 
 class _Pair(NamedTuple):
@@ -37,12 +37,13 @@ class TrainingData(_Pair):
         return TrainingData(self.x.clone(), self.y.clone())
 
     @cached_property
+    def centred(self) -> Tensor:
+        """The epochs less their mean epoch."""
+        return self.x - self.x.mean(dim=0)
+
+    @cached_property
     def covariance(self) -> Tensor:
         """(channels, channels), over all epochs and samples."""
         mean = self.x.mean(dim=(0, 2))[:, None]
         products = [((part - mean) @ (part - mean).mT).sum(dim=0) for part in self.x.split(64)]
         return torch.stack(products).sum(dim=0) / max(self.x[:, 0].numel() - 1, 1)
-
-
-def as_tensor(values: Any) -> Tensor:
-    return values.detach().clone() if isinstance(values, Tensor) else torch.from_numpy(np.array(values))

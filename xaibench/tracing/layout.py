@@ -25,6 +25,10 @@ class Layer:
     def has_channels(self) -> bool:
         return self.split[self.order[2] - 1] > 1
 
+    @property
+    def has_time(self) -> bool:
+        return self.split[self.order[3] - 1] > 1
+
     def as_image(self, value: Tensor) -> Tensor:
         return value.reshape(-1, *self.split).permute(self.order)
 
@@ -33,22 +37,22 @@ class Layer:
 
 
 def temporal_blocks(tape: Tape) -> list[Layer]:
-    """The activation of each convolution that still has a channel axis. The last is the CAM layer."""
+    """The activation of each convolution that still has a channel axis. The last is the CAM layer.
+
+    Where the channels are mixed before any has one, those that still have time stand in.
+    """
     convolutions = [call for call in tape.calls if call.name in ops.CONVOLUTIONS]
     if not convolutions:
         raise NotApplicable("the model has no convolution, so there is no feature map to weight")
-    layers = _find_layers(tape, convolutions)
-    blocks = [
-        Layer(_activation_of(tape, layer.call), layer.split, layer.order)
-        for layer in layers
-        if layer is not None and layer.has_channels
+    layers = [layer for layer in _find_layers(tape, convolutions) if layer is not None]
+    blocks = [layer for layer in layers if layer.has_channels] or [
+        layer for layer in layers if layer.has_time
     ]
     if not blocks:
         raise NotApplicable(
-            "the model mixes the channels before or in its first convolution, so a CAM has no spatial "
-            "meaning; the option `layer` gives a map of time alone"
+            "no convolution of the model keeps channels or time apart, so a CAM has no meaning"
         )
-    return blocks
+    return [Layer(_activation_of(tape, layer.call), layer.split, layer.order) for layer in blocks]
 
 
 def named_layer(tape: Tape, name: str) -> Layer:

@@ -1,31 +1,53 @@
 """A model as every method needs it: a frozen copy, in evaluation mode, that returns one logit a class."""
 
 import copy
+import dataclasses
 from collections import Counter
+from collections.abc import Container, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
 
+from xaibench.config import require
 from xaibench.errors import NotApplicable
 from xaibench.tracing import ops
 from xaibench.tracing.ops import Kind
+from xaibench.tracing.outputs import Pick, is_cropped, n_classes_of, picked
 from xaibench.tracing.tape import Call, Key, Tape, make_probe, record
 
 
-class Logits(nn.Module):
-    """Skips a final softmax or sigmoid, and dropout that ignores `eval()`. One logit z becomes (−z, z)."""
+@dataclass(frozen=True)
+class Reading:
+    """How to call a model, and how to get (batch, outputs) from what it returns."""
 
-    def __init__(self, model: nn.Module, skipped: set[Key]) -> None:
+    picks: tuple[Pick, ...] = ()
+    takes_images: bool = False  # (batch, 1, channels, time)
+    is_cropped: bool = False  # (batch, classes, time), which is averaged over time
+    skipped: frozenset[Key] = frozenset()  # a final softmax or sigmoid
+    has_dropout: bool = False  # that ignores `eval()`
+    is_flattened: bool = False
+    is_one_logit: bool = False  # z, which becomes (−z, z)
+
+
+class Logits(nn.Module):
+    def __init__(self, model: nn.Module, reading: Reading) -> None:
         super().__init__()
-        self.model = model
-        self.skipped = skipped
+        self.model, self.reading, self.training = model, reading, model.training
+        self.n_classes = n_classes_of(model)
 
     def forward(self, x: Tensor) -> Tensor:
-        with _Skipper(self.skipped, skip_dropout=not self.training):
-            logits = self.model(x).reshape(len(x), -1)
-        return torch.cat([-logits, logits], dim=1) if logits.shape[1] == 1 else logits
+        how = self.reading
+        skips_dropout = how.has_dropout and not self.training
+        with _Skipper(how.skipped, skips_dropout) if how.skipped or skips_dropout else nullcontext():
+            output = picked(self.model(x[:, None] if how.takes_images else x), how.picks, self.n_classes)
+        if how.is_cropped:
+            output = output.flatten(2).mean(dim=2)
+        output = output.reshape(len(x), -1) if how.is_flattened else output
+        return torch.cat([-output, output], dim=1) if how.is_one_logit else output
 
 
 def private_copy(model: nn.Module) -> nn.Module:
@@ -39,37 +61,81 @@ def private_copy(model: nn.Module) -> nn.Module:
     return copy.deepcopy(model, memo)
 
 
+def adapt(model: nn.Module, x: Tensor, output: Pick | Sequence[Pick] | None = None) -> Tape:
+    """The tape of `model`, in evaluation mode, or of a `Logits` around it if it needs one.
+
+    `output` picks the logits, in one step or several. A last step "value" takes them as they are, as for a
+    regressor; "logit" is the default. With `x` as (batch, 1, channels, time), that form is tried first.
+    """
+    steps = _steps(output)
+    picks = tuple(steps[:-1] if steps[-1:] in (["value"], ["logit"]) else steps)
+    tape, reading = _first_that_runs(model, x, picks)
+    wrapped = _wrapped(model, tape, reading, is_value=steps[-1:] == ["value"])
+    return tape if wrapped is tape.model else record(wrapped, x.reshape(-1, *x.shape[-2:]), is_warm=True)
+
+
 def as_logits(model: nn.Module, tape: Tape) -> nn.Module:
     """`model` itself if it needs no help, given its tape in evaluation mode."""
-    squashes = _final_squashes(tape)
-    has_dropout = any(_is_active_dropout(call) for call in tape.calls)
-    if squashes or has_dropout or tape.output.ndim != 2 or tape.output.shape[1] == 1:
-        return Logits(model, {call.key for call in squashes}).train(model.training)
-    return model
+    return _wrapped(model, tape, Reading(), is_value=False)
 
 
-def prepare(model: nn.Module, x: Tensor) -> Tape:
+def _steps(output: Any) -> list[Any]:
+    steps = [] if output is None else list(output) if isinstance(output, tuple | list) else [output]
+    is_valid = all(isinstance(step, int | str) or callable(step) for step in steps)
+    require(is_valid, f'output must be "value", an index, a key or a function, not {output!r}.')
+    return steps
+
+
+def _first_that_runs(model: nn.Module, x: Tensor, picks: tuple[Pick, ...]) -> tuple[Tape, Reading]:
+    errors, epochs = [], x.reshape(-1, *x.shape[-2:])
+    for takes_images in (x.ndim == 4, x.ndim != 4):
+        probe = make_probe(epochs)[:2]
+        try:
+            with torch.no_grad():
+                output = model(probe[:, None] if takes_images else probe)
+        except Exception as error:
+            errors.append(error)
+            continue
+        reading = Reading(picks, takes_images)
+        is_plain = isinstance(output, Tensor) and reading == Reading()
+        return record(model if is_plain else Logits(model, reading), epochs, is_warm=True), reading
+    raise errors[0]
+
+
+def _wrapped(model: nn.Module, tape: Tape, reading: Reading, is_value: bool) -> nn.Module:
+    cropped = is_cropped(tape, n_classes_of(model))
+    n_outputs = tape.output.shape[1] if cropped else tape.output[0].numel()
+    complete = dataclasses.replace(
+        reading,
+        is_cropped=cropped,
+        skipped=frozenset(() if is_value else (call.key for call in _final_squashes(tape))),
+        has_dropout=any(_is_active_dropout(call) for call in tape.calls),
+        is_flattened=tape.output.ndim != 2,
+        is_one_logit=n_outputs == 1 and not is_value,
+    )
+    return tape.model if complete == reading else Logits(model, complete)
+
+
+def prepare(model: nn.Module, x: Tensor, output: Pick | Sequence[Pick] | None = None) -> Tape:
     """The tape of that copy. Raises NotApplicable if no method could give a right map of one epoch."""
-    network = private_copy(model).eval()
-    for weight in network.parameters():
+    frozen = private_copy(model).eval()
+    for weight in frozen.parameters():
         if weight.is_leaf:  # those of copied TorchScript are not
             weight.requires_grad_(False)
-    tape = record(network, x)
-    if (wrapped := as_logits(network, tape)) is not network:
-        network, tape = wrapped, record(wrapped, x)
+    tape = adapt(frozen, x, output)
     logits = tape.output.detach()
     if not logits.isfinite().all():
         raise NotApplicable("the model's output is not finite")
     with torch.no_grad():
-        probe = make_probe(x)
-        again = network(torch.stack([probe[0], -3 * probe[0].flip(-1)]))
+        again = tape.model(torch.stack([tape.probe[0], -3 * tape.probe[0].flip(-1)]))
     tolerance = max(1e-3, 8 * torch.finfo(logits.dtype).eps) * logits.abs().max().item() + 1e-6
     if (again[0] - logits[0]).abs().max() > tolerance:
         raise NotApplicable(
             "the model's output for an epoch is random or depends on the rest of the batch, even after eval()"
         )
     both = torch.cat([logits, again])
-    if both.std(dim=0).max() > 0 and any(_are_probabilities(values) for values in (both, both.exp())):
+    are_classes = _steps(output)[-1:] != ["value"] and both.std(dim=0).max() > 0
+    if are_classes and any(_are_probabilities(values) for values in (both, both.exp())):
         raise NotApplicable("the model returns probabilities that cannot be traced back to logits")
     return tape
 
@@ -98,7 +164,7 @@ def _final_squashes(tape: Tape) -> list[Call]:
 
 
 class _Skipper(TorchFunctionMode):
-    def __init__(self, skipped: set[Key], skip_dropout: bool) -> None:
+    def __init__(self, skipped: Container[Key], skip_dropout: bool) -> None:
         super().__init__()
         self.skipped, self.skip_dropout = skipped, skip_dropout
         self.counts: Counter[str] = Counter()

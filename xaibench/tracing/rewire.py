@@ -58,7 +58,8 @@ def bind(
         if in_place:
             tensors[0] = tensors[0].clone()
         new_args, new_kwargs = with_tensors(template, iter(tensors))
-        return function(*new_args, **new_kwargs)
+        result = function(*new_args, **new_kwargs)
+        return tensors[0] if in_place else result
 
     return operation
 

@@ -8,9 +8,10 @@ import torch
 from torch import Tensor
 
 from xaibench.tracing.chain import Link
-from xaibench.tracing.ops import Kind
+from xaibench.tracing.composites import spelled_out
+from xaibench.tracing.ops import Kind, can_vary
 from xaibench.tracing.rewire import bind
-from xaibench.tracing.tape import Call, Key, Recorder, tensors_in, with_tensors
+from xaibench.tracing.tape import Call, Key, Recorder, require_rules, tensors_in, with_tensors
 
 
 class Step:
@@ -32,6 +33,14 @@ class Step:
         """The plain gradient at the input, or at each of several. `at` are other values for them."""
         inputs, result = self._kept if self._kept and not at else self._graph(at or self.inputs)
         return _differentiate(result, inputs, gradient)
+
+    def opened(self, method: str, watched: Callable[[Call], bool] = lambda call: False) -> "ModelRun":
+        """A composite call, run again in its parts. They are not kept, since attention's are large."""
+        call = self.call
+        parts = bind(spelled_out(call.name, call.function), call.args, call.kwargs, call.slots)
+        run = ModelRun(parts, self.inputs, watched)
+        require_rules(run.calls, method)
+        return run
 
     def _graph(self, inputs: Sequence[Tensor]) -> tuple[list[Tensor], Any]:
         inputs = [tensor.detach().requires_grad_() for tensor in inputs]
@@ -152,7 +161,7 @@ class _Switched(torch.autograd.Function):
     def forward(context: Any, step: Step, switch: Any, result: Any, *inputs: Tensor) -> tuple[Tensor, ...]:
         context.step, context.switch = step, switch
         outputs = tuple(tensor.detach() for tensor in tensors_in(result))
-        context.is_real = [_can_vary(output) for output in outputs]
+        context.is_real = [can_vary(output) for output in outputs]
         return outputs
 
     @staticmethod
@@ -161,12 +170,8 @@ class _Switched(torch.autograd.Function):
         return None, None, None, *tensors_in(context.switch.rule(context.step, _alone(real)))
 
 
-def _can_vary(tensor: Tensor) -> bool:
-    return tensor.is_floating_point() or tensor.is_complex()
-
-
 def _differentiate(result: Any, inputs: list[Tensor], gradient: Any) -> Any:
-    outputs, gradients = [*filter(_can_vary, tensors_in(result))], [*tensors_in(gradient)]
+    outputs, gradients = [*filter(can_vary, tensors_in(result))], [*tensors_in(gradient)]
     return _alone(torch.autograd.grad(outputs, inputs, gradients, retain_graph=True, materialize_grads=True))
 
 

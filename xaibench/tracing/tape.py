@@ -1,7 +1,7 @@
 """A record of the operations that a model really performs, however its code spells them."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, field
 from functools import partial
@@ -22,8 +22,8 @@ _HIDDEN = ("hidden", 0)
 _PLAIN_WORDS = {
     **dict.fromkeys(ops.RECURRENT, "a recurrent layer"),
     **dict.fromkeys(("multi_head_attention_forward", "scaled_dot_product_attention"), "attention"),
-    **dict.fromkeys(("matmul", "bmm", "einsum"), "a matrix product of two activations, as in attention"),
-    **dict.fromkeys(("mul", "div"), "a product of two activations, as in gating"),
+    **dict.fromkeys(("matmul", "bmm", "einsum"), "a matrix product of activations, as in attention"),
+    **dict.fromkeys(("mul", "div"), "a product of activations, as in gating"),
     "hidden": "code that cannot be looked into (TorchScript, a custom autograd function or a backward hook)",
 }
 
@@ -82,11 +82,13 @@ class Tape:
                 reached.add(call)
         return self.output.requires_grad and (not self.calls or self.calls[-1] in reached)
 
-    def require_only(self, kinds: set[Kind], method: str) -> None:
-        for call in self.calls:
-            if call.kind not in kinds:
-                what = _PLAIN_WORDS.get(call.name, f"the operation '{call.name}'")
-                raise NotApplicable(f"{method} has no rule for {what}")
+
+def require_rules(calls: Sequence[Call], method: str, kinds: Container[Kind] | None = None) -> None:
+    """Refuses the first call that is not of these kinds, or by default the first unknown one."""
+    for call in calls:
+        if call.kind is Kind.UNKNOWN if kinds is None else call.kind not in kinds:
+            what = _PLAIN_WORDS.get(call.name, f"the operation '{call.name}'")
+            raise NotApplicable(f"{method} has no rule for {what}")
 
 
 def tensors_in(values: Any) -> Iterator[Tensor]:
@@ -119,11 +121,12 @@ def make_probe(x: Tensor) -> Tensor:
     return probe
 
 
-def record(model: nn.Module, x: Tensor) -> Tape:
-    """Run `model` on a probe shaped like `x`."""
+def record(model: nn.Module, x: Tensor, is_warm: bool = False) -> Tape:
+    """Run `model` on a probe shaped like `x`. `is_warm` says that it has run on that shape before."""
     probe = make_probe(x)
-    with torch.no_grad():
-        model(probe[:2].clone())  # a first pass may build caches that later ones do not
+    if not is_warm:
+        with torch.no_grad():
+            model(probe[:2].clone())  # a first pass may build caches that later ones do not
     recorder = Recorder()
     module_outputs: dict[str, Call] = {}
 
@@ -216,6 +219,8 @@ class Recorder(TorchFunctionMode):
             call.value = _outline(outputs[0]) if outputs else None
             self.calls.append(call)
             self.makers.update((output, call) for output in outputs)
+            if in_place and (whole := tensors[0]._base) is not None and whole not in self.makers:
+                self.makers[whole] = call  # a buffer that is filled part by part
         return result
 
 
@@ -232,5 +237,5 @@ class _Collector(Recorder):
     def perform(self, call: Call, args: Any, kwargs: dict[str, Any]) -> Any:
         result = super().perform(call, args, kwargs)
         if call.key in self.keys:
-            self.values[call.key] = next(tensors_in(result)).detach().clone()
+            self.values[call.key] = next(tensors_in((result, args))).detach().clone()
         return result
