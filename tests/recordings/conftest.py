@@ -218,7 +218,59 @@ def _persyst(path, eeg, names, markers):
     )
 
 
+def _bci2000(path, eeg, names, markers):
+    n = len(names)
+    rest = (
+        "[ State Vector Definition ]\r\nStimulusCode 16 0 0 0\r\n[ Parameter Definition ]\r\n"
+        f"Source int SamplingRate= {SFREQ}Hz\r\n"
+        f"Source list ChannelNames= {n} {' '.join(names)} // c\r\n"
+        f"Source floatlist SourceChOffset= {n}{' 7' * n} 0 % % // steps\r\n"
+        f"Source floatlist SourceChGain= {n} 0.05muV{' 0.1' * (n - 1)} 1 % % // µV\r\n\r\n"
+    ).encode()
+    first = f"BCI2000V= 1.1 HeaderLen= {100 + len(rest)} SourceCh= {n} StatevectorLen= 2".ljust(98) + "\r\n"
+    frames = np.vstack([np.round(eeg * np.c_[[20] + [10] * (n - 1)]) + 7, _trigger(eeg, markers)])
+    path.write_bytes(first.encode() + rest + frames.T.astype("<i2").tobytes())
+
+
+def _curry(path, eeg, names, markers):
+    def listed(name, rows):
+        return f"\n{name} START\n{name} END\n\n{name} START_LIST\n" + "\n".join(rows) + f"\n{name} END_LIST\n"
+
+    eeg.T.astype("<f4").tofile(path)
+    facts = {"FileVersion": 804, "NumSamples": eeg.shape[1], "NumChannels": len(names), "NumTrials": 1}
+    facts |= {
+        "SampleFreqHz": SFREQ,
+        "SampleTimeUsec": 1e6 / SFREQ,
+        "DataByteOrder": "INTEL",
+        "AmplifierInfo": "a",
+    }
+    facts |= {f"Start{part}": 1 for part in ("Year", "Month", "Day", "Hour", "Min", "Sec", "Millisec")}
+    places = mne.channels.make_standard_montage("biosemi64").get_positions()["ch_pos"]
+    path.with_suffix(".cdt.dpa").write_text(
+        "".join(f"{key} = {value}\n" for key, value in facts.items())
+        + f"DEVICE_PARAMETERS START\nDataUnit = uV\nNumChanThisGroup = {len(names)}\nDEVICE_PARAMETERS END\n"
+        + listed("IMPEDANCE_VALUES", [" ".join("1" * len(names))])
+        + listed("LABELS", names)
+        + listed("SENSORS", ["\t".join(map(str, places[name] * [-1e3, -1e3, 1e3])) for name in names])
+        + listed("EPOCH_INFORMATION", [])
+    )
+    rows = [f"{at} 0 {code} 0 {at} {at} 0 0 0 0 0" for at, code in markers]
+    path.with_suffix(".cdt.cef").write_text(
+        listed("NUMBER_LIST", rows) + listed("REMARK_LIST", [" "] * len(rows))
+    )
+
+
+def _v_amp(path, eeg, names, markers):
+    """BrainVision's files under other endings, with a further channel that the header does not count."""
+    _vhdr(path, np.vstack([eeg, eeg[:1]]), names, markers)
+    path.with_suffix(".vmrk").rename(path.with_suffix(".amrk"))
+    path.write_text(path.read_text("utf-8").replace(".vmrk", ".amrk"), "utf-8")
+
+
 _WRITERS = {
+    ".dat": _bci2000,
+    ".cdt": _curry,
+    ".ahdr": _v_amp,
     ".mat": _mat,
     ".xdf": _xdf,
     ".raw": _egi,

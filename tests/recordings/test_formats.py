@@ -10,14 +10,33 @@ import pytest
 from xaibench.errors import InputError
 from xaibench.recordings import ReadSettings, cut_epochs, digest_files, find_files, read_recordings
 
-FORMATS = ["edf", "bdf", "gdf", "vhdr", "set", "fif", "csv", "npz", "mat", "xdf", "raw", "cnt", "eeg", "lay"]
+FORMATS = [
+    "cdt",
+    "ahdr",
+    "edf",
+    "bdf",
+    "gdf",
+    "vhdr",
+    "set",
+    "fif",
+    "csv",
+    "npz",
+    "mat",
+    "xdf",
+    "raw",
+    "cnt",
+    "eeg",
+    "lay",
+]
 NAMES = ["Fp1", "Fp2", "C3", "C4", "T7", "Oz"]
 
 
-@pytest.mark.parametrize("suffix", FORMATS)
+@pytest.mark.parametrize("suffix", [*FORMATS, "dat"])
 def test_every_format_gives_the_written_microvolts_and_events_quietly(
     suffix, write, noise, tmp_path, capfd, recwarn
 ):
+    if suffix == "cdt":
+        pytest.importorskip("curryreader")
     path = write(f"a.{suffix}")
     before = {file: file.read_bytes() for file in tmp_path.iterdir()}
     recordings = read_recordings(tmp_path, ReadSettings(keep_unplaced=suffix == "raw"))
@@ -66,7 +85,7 @@ def test_a_fif_file_cut_between_two_buffers_is_refused(write):
         read_recordings(path)
 
 
-@pytest.mark.parametrize("suffix", [*FORMATS, "nedf", "cdt", "ns3"])
+@pytest.mark.parametrize("suffix", [*FORMATS, "nedf", "ns3"])
 def test_random_bytes_are_refused_by_name(suffix, tmp_path):
     (tmp_path / f"a.{suffix}").write_bytes(np.random.default_rng(0).bytes(4000))
     with pytest.raises(InputError, match=rf"a\.{suffix}"):

@@ -11,11 +11,12 @@ from pathlib import Path
 from xaibench.config import require
 from xaibench.errors import InputError
 from xaibench.files import file_digest
+from xaibench.recordings.bci2000 import BCI2000_STARTS
 from xaibench.recordings.bids import ROOT_FILE, coordinate_files, sidecar
 from xaibench.recordings.contents import listing, reading
 from xaibench.recordings.edf import recording_of
 from xaibench.recordings.formats import FORMATS, companions, format_of
-from xaibench.recordings.lab_formats import BCI2000_STARTS
+from xaibench.recordings.integrity import first_bytes
 from xaibench.recordings.makers import SUBJECT_IN_NAME, export_of
 from xaibench.recordings.montages import montage_file
 from xaibench.recordings.settings import ReadSettings
@@ -122,7 +123,7 @@ def _expand(pattern: Path, but: Path | None) -> tuple[list[Path], list[Path]]:
 
 
 def _rank(path: Path) -> str:
-    if format_of(path) == ".txt" and export_of(_start(path).decode("latin-1").replace("\0", "")):
+    if format_of(path) == ".txt" and export_of(first_bytes(path).decode("latin-1").replace("\0", "")):
         return "native"
     return FORMATS[format_of(path)].rank
 
@@ -146,9 +147,11 @@ def _header(path: Path) -> Path | None:
     ending = format_of(path)
     if ending in (".edf", ".bdf"):
         return recording_of(path)
-    if ending == ".eeg" and _start(path).startswith(_NIHON_KOHDEN_STARTS):
+    if ending == ".eeg" and first_bytes(path).startswith(_NIHON_KOHDEN_STARTS):
         return path
-    if ending == ".dat" and (path.with_suffix(".dap").is_file() or _start(path).startswith(BCI2000_STARTS)):
+    if ending == ".dat" and (
+        path.with_suffix(".dap").is_file() or first_bytes(path).startswith(BCI2000_STARTS)
+    ):
         return path
     if ending == ".data":
         return path if path.with_suffix(".head").is_file() else None
@@ -165,11 +168,3 @@ def _header(path: Path) -> Path | None:
     raise InputError(
         f"{path} needs its header, {path.stem}{suffixes[0]}, which is missing. Put it in the same folder."
     )
-
-
-def _start(path: Path) -> bytes:
-    try:
-        with path.open("rb") as stream:
-            return stream.read(4096)
-    except OSError:
-        return b""

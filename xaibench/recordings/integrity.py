@@ -18,6 +18,15 @@ class FifOutline(NamedTuple):
     next_part: Path | None  # where a split recording goes on
 
 
+def first_bytes(path: Path) -> bytes:
+    """Enough to tell a format by. None of a folder, or of a file that will be refused when it is read."""
+    try:
+        with path.open("rb") as stream:
+            return stream.read(4096)
+    except OSError:
+        return b""
+
+
 def require_size(path: Path, expected: int) -> None:
     size = path.stat().st_size
     if size < expected:

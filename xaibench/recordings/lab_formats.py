@@ -10,17 +10,17 @@ import numpy as np
 
 from xaibench.config import require
 from xaibench.names import channel_key
+from xaibench.recordings.bci2000 import BCI2000_STARTS, calibrated
 from xaibench.recordings.brainvision import read_brainvision
 from xaibench.recordings.contents import Contents, counted, reading
 from xaibench.recordings.eeglab import read_eeglab
 from xaibench.recordings.events import is_boundary, label_of
-from xaibench.recordings.integrity import check_gdf, fif_parts, outline_fif
+from xaibench.recordings.integrity import check_gdf, fif_parts, first_bytes, outline_fif
 from xaibench.recordings.montages import by_key, template
 from xaibench.recordings.recording import Event
 
 _NOT_ELECTRODES = ("mag", "grad", "ref_meg", "chpi", "ias", "syst")
 _GDF_NEW_SEGMENT = "32766"
-BCI2000_STARTS = (b"BCI2000V=", b"HeaderLen")
 
 
 def read_fif(path: Path) -> Contents:
@@ -58,12 +58,15 @@ def read_vhdr(path: Path) -> Contents:
 def read_other(path: Path, package: str | None) -> Contents:
     suffix = path.suffix.lower()
     with reading(path, package):
-        readers = {".raw": mne.io.read_raw_egi}
-        if suffix in (".cnt", ".dat"):  # two makers each; read_raw would hide why the right reader failed
-            with path.open("rb") as stream:
-                start = stream.read(9)
-            readers[".cnt"] = mne.io.read_raw_ant if start[:4] in (b"RIFF", b"RF64") else mne.io.read_raw_cnt
-            readers[".dat"] = mne.io.read_raw_bci2k if start in BCI2000_STARTS else mne.io.read_raw_curry
+        # Two makers each share .cnt and .dat, and read_raw would hide why the right reader failed.
+        start = first_bytes(path)
+        if start.startswith(BCI2000_STARTS):
+            return calibrated(path, from_raw(path, mne.io.read_raw_bci2k(path, preload=True)))
+        readers = {
+            ".raw": mne.io.read_raw_egi,
+            ".cnt": mne.io.read_raw_ant if start.startswith((b"RIFF", b"RF64")) else mne.io.read_raw_cnt,
+            ".dat": mne.io.read_raw_curry,
+        }
         contents = from_raw(path, readers.get(suffix, mne.io.read_raw)(path))
     kinds, events = contents.kinds, contents.events
     if suffix in (".raw", ".mff"):
