@@ -4,10 +4,13 @@ import shutil
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
+from tests.jobs.test_released import COMMANDS, unpack
 from xaibench.cli import main
 from xaibench.runs import load_results
 from xaibench.runs.results import CellId
+from xaibench.verdict.decision import decide
 
 FORMAT_1 = Path(__file__).parents[2] / "reports" / "checks"
 
@@ -30,3 +33,25 @@ def test_its_epochs_example_and_settings_are_all_there():
     example = results.example(cell)
     assert len(example.maps) == 17 and example.maps["deeplift"].shape == example.truth.shape == (62, 250)
     assert results.configs["erp", "balance_cnn"]["n_per_class"] == 2000
+
+
+def test_it_is_judged_by_the_old_rule_and_says_so(settings):
+    (advice,) = decide(load_results([FORMAT_1]), settings).overall
+    assert (advice.question.metric, advice.qualifiers) == ("rma", ("old rule", "provisional"))
+
+
+def test_running_again_adds_the_new_scores_and_keeps_the_old_without_training(
+    tmp_path, monkeypatch, settings
+):
+    out = unpack("run", tmp_path)
+    before = load_results([out]).scores
+    monkeypatch.setattr("torch.optim.AdamW", lambda *arguments, **options: pytest.fail("it trained"))
+    monkeypatch.setattr("xaibench.runs.train.fit", lambda *arguments: pytest.fail("it trained"))
+    monkeypatch.setattr("xaibench.report.benchmark.write_page", lambda *arguments: None)
+    checks = "checks=[truth,wrong_target,random_weights]"  # the first release's default
+    assert main([*COMMANDS["run"].split(), checks, "threads=1", f"out={out}"]) == 0
+    after, key = load_results([out]), ["fold", "method", "check", "metric"]
+    pd.testing.assert_frame_equal(before[key].merge(after.scores)[before.columns], before, atol=1e-5)
+    assert {("gain", "time_ap"), ("rival", "followed")} <= set(after.scores.groupby(key[2:]).groups)
+    (advice,) = decide(after, settings).overall
+    assert advice.question.metric == "time_ap" and not advice.question.is_format_1
