@@ -17,9 +17,10 @@ weights: null       # a trained decoder, in place of training one
 weights_scale: null # µV that are 1 at its input; xaibench's own files say so themselves
 training: {max_steps: 1000, min_steps: 150, validate_every: 25, patience: 4, max_validation: 256}
 split: auto         # subject, run, block or trial
+groups: null        # a column of the epochs' metadata, whose groups are held out whole
 n_folds: 5
 
-methods: [deeplift, saliency]  # the first with signed scalp maps raises the alarms
+methods: [deeplift, saliency]  # or auto; the first with signed scalp maps raises the alarms
 checks: [wrong_target, random_weights]
 n_explain: null     # correct held-out windows in each fold; null: all
 clusters: {max_k: 8, repeats: 5}
@@ -28,3 +29,14 @@ alarm:
   rim_degrees: 80   # and another this far from the vertex is on the rim
   odds: 1.25        # how far relevance must exceed both the share of the cap and that of |x|
   kept: 0.5         # confirmed if those channels alone keep this share of the accuracy above chance
+
+auto:                # methods=auto: choose a method for each question on signals planted in your epochs
+  methods: [deeplift, saliency, guided_backprop, gradcam, layercam, pattern, gated_input, gated_pattern]
+  replicates: 5      # plantings of ERPs, and as many of bursts
+  n_explain: 48      # planted epochs explained in each
+  tolerance: 0.05    # how near a planted decoder's accuracy must come to yours
+  max_trainings: 4   # in each replicate, to find that amplitude
+significance:        # the cluster test
+  shuffles: 0        # cross-validations on shuffled labels; 0: no test; at least 19 for this alpha
+  alpha: 0.05        # for all clusters of all classes together
+  threshold: 0.025   # the one-sided p at which a channel and sample joins a cluster

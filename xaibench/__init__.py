@@ -10,7 +10,7 @@ from xaibench.registry import method, metric, model
 
 if TYPE_CHECKING:
     from xaibench import metrics
-    from xaibench.api import benchmark, simulate
+    from xaibench.api import audit, benchmark, simulate
     from xaibench.dataset import Dataset
     from xaibench.methods.explainer import explain
     from xaibench.models.build import build_model
@@ -20,6 +20,7 @@ __all__ = [
     "Dataset",
     "InputError",
     "NotApplicable",
+    "audit",
     "benchmark",
     "build_model",
     "explain",
@@ -33,6 +34,7 @@ __all__ = [
 # Imported on first use, so that `xaibench --help` does not wait for torch.
 _HOMES = {
     "Dataset": "dataset",
+    "audit": "api",
     "benchmark": "api",
     "build_model": "models.build",
     "explain": "methods.explainer",

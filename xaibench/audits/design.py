@@ -1,21 +1,24 @@
 """The audit's settings, checked before any training."""
 
+import dataclasses
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
-from xaibench.audits.given import Given
+from xaibench.audits.given import Given, scale_of
 from xaibench.audits.regions import AlarmSettings
+from xaibench.audits.settings import AutoSettings, SignificanceSettings, with_defaults
+from xaibench.audits.trained import Trained, is_trained
+from xaibench.audits.trials import GroupedEpochs, Trials
 from xaibench.config import parse, require
 from xaibench.dataset import Dataset
 from xaibench.decoding.choices import chosen_checks, chosen_methods, methods_key
 from xaibench.decoding.clusters import ClusterSettings
 from xaibench.decoding.decoders import Trainer
-from xaibench.decoding.splits import Grouping, grouped_folds, groups_of
-from xaibench.decoding.subjects import Recorded, simulated_cohort
+from xaibench.decoding.splits import grouped_folds, groups_of
 from xaibench.decoding.windows import Windowing
 from xaibench.jobs.keys import arrays_key
 from xaibench.methods.choice import Choice
@@ -24,36 +27,36 @@ from xaibench.training.folds import Split
 from xaibench.verdict.settings import ReportSettings
 
 _FEWEST_GROUPS = 3  # with two, half of the data would train
-_FEWEST_TRIALS = 10  # of a class, as for recordings
-_last_cut: dict[object, tuple[Dataset, tuple[str, ...]]] = {}
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    trials: Callable[[], Dataset]
-    trials_key: str
-    is_simulated: bool
-    is_average_referenced: bool
-    subjects: tuple[str, ...]
+    trials: Trials
     notes: tuple[str, ...]
     windows: Windowing
-    grouping: Grouping
+    starts: np.ndarray  # each window's first sample within its trial
+    grouping: str
     splits: list[Split]
     trainer: Trainer
-    given: Given | None
-    choices: tuple[Choice, ...]
+    given: Given | Trained | None
+    choices: tuple[Choice, ...]  # under methods=auto, the alarm's alone until the others are chosen
     checks: tuple[str, ...]
     n_explain: int | None
+    n_given: int
     clusters: ClusterSettings
     alarm: AlarmSettings
+    auto: AutoSettings | None
+    significance: SignificanceSettings
     report: ReportSettings
     seed: int
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any], where: str = "") -> "Design":
+        config = with_defaults(config)
         trainer, seed = Trainer.from_config(config), parse(int, config["seed"], "seed")
-        choices, checks = tuple(chosen_methods(config)), chosen_checks(config)
-        for choice in choices:
+        auto, checks = AutoSettings.if_asked(config), chosen_checks(config)
+        choices = (auto.alarm,) if auto else tuple(chosen_methods(config))
+        for choice in auto.candidates if auto else choices:
             require(
                 choice.role == "method", f"{choice.label} never looks at a decoder. Take it out of methods."
             )
@@ -61,28 +64,37 @@ class Design:
         require(config["fold"] is None, "An audit tests every trial, so it takes no fold=. Lower n_folds.")
         n_explain = None if config["n_explain"] is None else parse(int, config["n_explain"], "n_explain")
         require(n_explain is None or n_explain > 0, f"n_explain must be at least 1, not {n_explain}.")
-        trials, key, subjects, notes = _source(config)
-        windowing = parse(Windowing, config["windows"], "windows")
-        windows, given = windowing.cut(trials()), Given.from_config(config)
+        n_given = parse(int, config["n_given"], "n_given")
+        require(n_given > 0, f"n_given must be at least 1, not {n_given}.")
+        significance = parse(SignificanceSettings, config["significance"], "significance")
+        trials, windowing = Trials.from_config(config), parse(Windowing, config["windows"], "windows")
+        windows = windowing.cut(trials.load())
+        given = _given(config, windows, trials)
+        if isinstance(given, Trained):
+            trainer = dataclasses.replace(trainer, architecture=given.architecture)
         if given:
             given.decoder(trainer, windows)
             require(
                 "shuffled_labels" not in checks,
                 "shuffled_labels would need your decoder's own training. Take it out of checks.",
             )
+            require(
+                not significance.shuffles,
+                "The cluster test would need your decoder's own training, on shuffled labels. Give its "
+                "architecture untrained, or set significance.shuffles=0.",
+            )
         else:
             trainer.build(windows)
-        grouping, n_folds = _grouping(config, windows)
-        splits = grouped_folds(windows, grouping, n_folds, trainer.training.validation_share, seed)
-        is_simulated = not config["data"]
+        starts, notes = windowing.starts(windows), _design_notes(windows)
+        if _has_one_class_a_group(windows):
+            windows = _with_groups_as_trials(windows)
+            notes = [f"Each {trials.column} holds one class, so it counts as one trial in every test."]
+        grouping, splits = _splits(config, windows, trials, trainer.training.validation_share, seed)
         return cls(
             trials,
-            key,
-            is_simulated,
-            is_simulated or getattr(windows, "reference", None) == "average",
-            subjects,
-            (*notes, *([] if given else _split_notes(windows, grouping, splits)), *_design_notes(windows)),
+            (*trials.notes, *([] if given else _split_notes(windows, grouping, splits)), *notes),
             windowing,
+            starts,
             grouping,
             splits,
             trainer,
@@ -90,74 +102,82 @@ class Design:
             choices,
             checks,
             n_explain,
+            n_given,
             parse(ClusterSettings, config["clusters"], "clusters"),
             parse(AlarmSettings, config["alarm"], "alarm"),
+            auto,
+            significance,
             parse(ReportSettings, config["report"], "report"),
             seed,
         )
 
     def load(self) -> Dataset:
-        return self.windows.cut(self.trials())
+        windows = self.windows.cut(self.trials.load())
+        return _with_groups_as_trials(windows) if _has_one_class_a_group(windows) else windows
+
+    @property
+    def folds(self) -> range:
+        """Those whose decoders are examined: a given one is tested on every trial at once."""
+        return range(1 if self.given else len(self.splits))
 
     @functools.cached_property
     def training_key(self) -> str:
         splits = arrays_key(*(part for split in self.splits for part in vars(split).values()))
-        return fingerprint(self.trials_key, self.windows, splits, self.trainer.key, self.seed)
+        return fingerprint(self.trials.key, self.windows, splits, self.trainer.key, self.seed)
 
     @functools.cached_property
     def explaining_key(self) -> str:
-        explaining = (methods_key(self.choices), self.checks, self.n_explain)
+        explaining = (self.key_of(self.choices), self.checks, self.n_explain)
         return fingerprint(self.training_key, self.given and self.given.key, explaining)
 
-
-def _source(config: Mapping[str, Any]) -> tuple[Callable[[], Dataset], str, tuple[str, ...], tuple[str, ...]]:
-    """What loads the trials, their key, the subjects' names and the reader's notes."""
-    require(
-        bool(config["data"]) != bool(config["simulation"]),
-        "An audit needs either data or a simulation, as in: "
-        "xaibench audit 'data=rec/*.edf' events=[T1,T2] tmin=0 tmax=1",
-    )
-    if config["simulation"]:
-        for key in ("events", "tmin", "tmax", "baseline"):
-            require(config[key] is None, f"{key} applies to data=, not to a simulation. Remove it.")
-        subject = simulated_cohort(config, 1).subjects[0]
-        require(config["n_per_class"] >= _FEWEST_TRIALS, f"n_per_class must be at least {_FEWEST_TRIALS}.")
-        return subject.load, subject.key, (subject.name,), ()
-    require(
-        None not in (config["tmin"], config["tmax"]),
-        "Say where a trial lies, in seconds from its event, as in tmin=0 tmax=1.",
-    )
-    recorded = Recorded.from_config(config)
-    epochs, notes = _cut(recorded)
-    require(len(epochs.class_names) > 1, "A decoder needs at least two classes. Name more events.")
-    return functools.partial(_epochs_of, recorded), recorded.key, recorded.read().subjects, notes
+    def key_of(self, choices: tuple[Choice, ...]) -> str:
+        key = methods_key(choices)
+        return fingerprint(key, self.n_given) if any(choice.wants_data for choice in choices) else key
 
 
-def _epochs_of(recorded: Recorded) -> Dataset:
-    return _cut(recorded)[0]
+def _given(config: Mapping[str, Any], windows: Dataset, trials: Trials) -> Given | Trained | None:
+    if not is_trained(config["weights"]):
+        return Given.from_config(config)
+    return Trained.of(config["weights"], windows, scale_of(config), trials.microvolts)
 
 
-def _cut(recorded: Recorded) -> tuple[Dataset, tuple[str, ...]]:
-    """Once a process, however many folds ask. They share the result, so none may alter it."""
-    key = (recorded.key, recorded.files)
-    if key not in _last_cut:
-        _last_cut.clear()
-        _last_cut[key] = recorded.epochs(lazy=True)
-    return _last_cut[key]
+def _has_one_class_a_group(windows: Dataset) -> bool:
+    """As with patients and controls, or with several cuts from one trial."""
+    if not isinstance(windows, GroupedEpochs):
+        return False
+    return len(set(zip(windows.group, windows.y, strict=True))) == len(set(windows.group))
 
 
-def _grouping(config: Mapping[str, Any], windows: Dataset) -> tuple[Grouping, int]:
-    """Unless it is given, the largest unit of which there are enough."""
+def _with_groups_as_trials(windows: Any) -> Dataset:
+    return dataclasses.replace(windows, trial=windows.group)
+
+
+def _splits(
+    config: Mapping[str, Any], windows: Dataset, trials: Trials, validation_share: float, seed: int
+) -> tuple[str, list[Split]]:
+    """Unless it is given, by the largest unit of which there are enough."""
     kinds: Any = Literal["auto", "subject", "run", "block", "trial"]
     grouping, n_folds = parse(kinds, config["split"], "split"), parse(int, config["n_folds"], "n_folds")
+    if isinstance(windows, GroupedEpochs):
+        require(grouping == "auto", f"groups={trials.column} already says how to split. Remove split.")
+        grouping, windows = "subject", dataclasses.replace(windows, subject=windows.group)
     counts = {"subject": len(set(groups_of(windows, "subject"))), "run": len(set(groups_of(windows, "run")))}
     if grouping == "auto":
         enough = [unit for unit, count in counts.items() if count >= _FEWEST_GROUPS]
-        grouping = [*enough, "block" if config["data"] else "trial"][0]
-    return grouping, min(n_folds, max(counts.get(grouping, n_folds), 2))
+        is_orderless = trials.is_simulated or (trials.is_handed_over and _is_sorted_by_class(windows))
+        grouping = [*enough, "trial" if is_orderless else "block"][0]
+    n_folds = min(n_folds, max(counts.get(grouping, n_folds), 2))
+    return trials.column or grouping, grouped_folds(windows, grouping, n_folds, validation_share, seed)
 
 
-def _split_notes(windows: Dataset, grouping: Grouping, splits: list[Split]) -> list[str]:
+def _is_sorted_by_class(windows: Dataset) -> bool:
+    """Then a block would hold a single class."""
+    neighbours = np.diff(groups_of(windows, "run")) == 0
+    n_runs = np.count_nonzero(~neighbours) + 1
+    return bool(np.count_nonzero(np.diff(windows.y)[neighbours]) <= n_runs * (len(windows.class_names) - 1))
+
+
+def _split_notes(windows: Dataset, grouping: str, splits: list[Split]) -> list[str]:
     unused = max(len(windows) - sum(map(len, vars(split).values())) for split in splits)
     if not unused:
         return []

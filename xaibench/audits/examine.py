@@ -5,9 +5,11 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import torch
 
 from xaibench.audits.design import Design
+from xaibench.audits.trained import Trained
 from xaibench.checks.compare import Comparison
 from xaibench.checks.scores import Score, concatenate
 from xaibench.dataset import Dataset, map_epochs
@@ -18,19 +20,44 @@ from xaibench.methods.choice import Choice
 from xaibench.methods.explainer import Outcomes
 from xaibench.registry import METRICS
 from xaibench.seeds import derive_seed
+from xaibench.training.folds import Split
 
 INPUT = "input_magnitude"
 CORRELATIONS = ("pearson", "pearson_abs")
 
 
-def examine(design: Design, fold: int) -> Output:
-    """Arrays are `test`, `predicted`, `explained`, and `KIND LABEL` with one row an explained window."""
-    windows, seed = design.load(), derive_seed(design.seed, fold)
+def decoder_of(design: Design, windows: Dataset, split: Split, seed: int) -> tuple[Decoder, np.ndarray]:
+    """A fold's decoder and the windows that it is tested on. A given one has no others to offer methods."""
     if design.given:
         decoder, test = design.given.decoder(design.trainer, windows), np.arange(len(windows))
         decoder.model.to(design.trainer.device)
     else:
-        decoder, test = design.trainer.train(windows, design.splits[fold], seed), design.splits[fold].test
+        decoder, test = design.trainer.train(windows, split, seed), split.test
+    rows = some_of_each_class(windows.y, test if design.given else split.train, design.n_given, seed)
+
+    def data() -> tuple[np.ndarray, np.ndarray]:
+        return windows.x[rows] / np.float32(decoder.scale), windows.y[rows]
+
+    return dataclasses.replace(decoder, data=data), test
+
+
+def some_of_each_class(y: np.ndarray, rows: np.ndarray, most: int | None, seed: int) -> np.ndarray:
+    """At most so many of `rows`, in order, with a rare class kept whole before a common one."""
+    drawn = np.random.default_rng(seed).permutation(rows)
+    ranks = pd.Series(y[drawn]).groupby(y[drawn]).cumcount().to_numpy()
+    return np.sort(drawn[np.argsort(ranks, kind="stable")[:most]])
+
+
+def predict(design: Design, fold: int) -> Output:
+    windows = design.load()
+    decoder, test = decoder_of(design, windows, design.splits[fold], derive_seed(design.seed, fold))
+    return Output({"test": test, "predicted": decoder.predict(windows[test])})
+
+
+def examine(design: Design, fold: int) -> Output:
+    """Arrays are `test`, `predicted`, `explained`, and `KIND LABEL` with one row an explained window."""
+    windows, seed = design.load(), derive_seed(design.seed, fold)
+    decoder, test = decoder_of(design, windows, design.splits[fold], seed)
     predicted = decoder.predict(windows[test])
     correct = test[predicted == windows.y[test]]
     explained = np.sort(np.random.default_rng(seed).permutation(correct)[: design.n_explain])
@@ -44,6 +71,8 @@ def examine(design: Design, fold: int) -> Output:
         seed,
         decoder.backend,
         _on_shuffled_labels(design, windows, fold).model if "shuffled_labels" in design.checks else None,
+        training_epochs=decoder.data,  # type: ignore[arg-type]
+        sfreq=windows.info["sfreq"],
     )
     arrays, refusals = _explain(comparison, windows, explained)
     facts = {"refusals": refusals, "weights": None if design.given else f"weights/{decoder.key}.npz"}
@@ -52,12 +81,26 @@ def examine(design: Design, fold: int) -> Output:
 
 def retrain(design: Design, fold: int, channels: tuple[str, ...]) -> Output:
     """As if only `channels` had been recorded: an average reference would carry the others into them."""
-    windows, split = with_channels(design.load(), channels), design.splits[fold]
-    if design.is_average_referenced and len(channels) > 1:
+    whole, split = design.load(), design.splits[fold]
+    windows = with_channels(whole, channels)
+    if design.trials.is_average_referenced and len(channels) > 1:
         centred = map_epochs(windows.x, lambda x: x - x.mean(axis=1, keepdims=True))
         windows = dataclasses.replace(windows, x=centred)
+    if isinstance(design.given, Trained) and design.given.needs_every_channel:
+        back = np.equal.outer(whole.info.ch_names, channels).astype(np.float32)  # the others are zero
+        windows = dataclasses.replace(whole, x=map_epochs(windows.x, lambda x: back @ x))
     decoder = design.trainer.train(windows, split, derive_seed(design.seed, fold))
     return Output({"test": split.test, "predicted": decoder.predict(windows[split.test])})
+
+
+def with_shuffled_labels(windows: Dataset, seed: int, strata: np.ndarray | None = None) -> Dataset:
+    """Whole trials' labels, permuted among those that share a value of `strata`."""
+    _, first, trial = np.unique(groups_of(windows, "trial"), return_index=True, return_inverse=True)
+    y, generator = windows.y[first], np.random.default_rng(seed)
+    among = np.zeros(len(first)) if strata is None else strata[first]
+    for stratum in np.unique(among):
+        y[among == stratum] = generator.permutation(y[among == stratum])
+    return dataclasses.replace(windows, y=y[trial])
 
 
 def _explain(
@@ -115,7 +158,5 @@ def _shares(maps: np.ndarray, over: int) -> np.ndarray:
 
 
 def _on_shuffled_labels(design: Design, windows: Dataset, fold: int) -> Decoder:
-    _, first, trial = np.unique(groups_of(windows, "trial"), return_index=True, return_inverse=True)
     seed = derive_seed(design.seed, "shuffled", fold)
-    y = np.random.default_rng(seed).permutation(windows.y[first])[trial]
-    return design.trainer.train(dataclasses.replace(windows, y=y), design.splits[fold], seed)
+    return design.trainer.train(with_shuffled_labels(windows, seed), design.splits[fold], seed)

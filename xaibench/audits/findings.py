@@ -1,7 +1,7 @@
 """The folds' results put together."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,7 +80,7 @@ def find(design: Design, windows: Dataset, results: Mapping[int, Output]) -> Fin
             groups_of(windows, "subject")[explained],
         )
         clusters = cluster_by_class(
-            scalps, y[defined], subject[defined], len(design.subjects), design.clusters, design.seed
+            scalps, y[defined], subject[defined], len(design.trials.subjects), design.clusters, design.seed
         )
 
     classes = [
@@ -93,7 +93,7 @@ def find(design: Design, windows: Dataset, results: Mapping[int, Output]) -> Fin
         for fold, result in results.items()
         for right in [result.arrays["predicted"] == windows.y[result.arrays["test"]]]
     ]
-    starts, courses = design.windows.starts(windows), rows_of("time")
+    starts, courses = design.starts, rows_of("time")
     empty = {label: np.isnan(shares[:, 0]).sum() for label, shares in courses.items()}
     return Findings(
         accuracy,
@@ -127,9 +127,7 @@ def with_retraining(
 
     def accuracy(region: Region, side: str) -> Accuracy | None:
         folds = [result for key, result in results.items() if key[:2] == (region.name, side)]
-        if len(folds) < len(design.splits):
-            return None
-        return design.trainer.accuracy(windows[_joined(folds, "test")], _joined(folds, "predicted"))
+        return accuracy_over(folds, design, windows) if len(folds) == len(design.splits) else None
 
     regions = [
         dataclasses.replace(region, alone=accuracy(region, "alone"), without=accuracy(region, "without"))
@@ -137,6 +135,10 @@ def with_retraining(
     ]
     alarms = tuple(r.name for r in regions if r.status(findings.accuracy, design.alarm) == "confirmed")
     return dataclasses.replace(findings, regions=regions, alarms=alarms)
+
+
+def accuracy_over(folds: Sequence[Output], design: Design, windows: Dataset) -> Accuracy:
+    return design.trainer.accuracy(windows[_joined(folds, "test")], _joined(folds, "predicted"))
 
 
 def _joined(results: Iterable[Output], key: str) -> np.ndarray:

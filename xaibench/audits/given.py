@@ -24,16 +24,18 @@ class Given:
     scale: float | None
     key: str
 
+    @property
+    def name(self) -> str:
+        return self.path.name
+
     @classmethod
     def from_config(cls, config: Mapping[str, Any], where: str = "") -> "Given | None":
-        scale = config["weights_scale"]
+        scale = scale_of(config)
         if config["weights"] is None:
             require(scale is None, "weights_scale is read only with weights=FILE. Add that, or remove it.")
             return None
         path = Path(parse(str, config["weights"], "weights")).expanduser().absolute()
         require(path.is_file(), f"weights: {path} is not a file. Check the path.")
-        scale = None if scale is None else parse(float, scale, "weights_scale")
-        require(scale is None or scale > 0, f"weights_scale must be above 0, not {scale}.")
         return cls(path, scale, fingerprint(file_digest(path), scale))
 
     def decoder(self, trainer: Trainer, windows: Dataset) -> Decoder:
@@ -69,3 +71,11 @@ class Given:
             state = {name: torch.from_numpy(np.asarray(array)) for name, array in stored[0].items()}
             return state, require_readable(stored[1], self.path, newest=1)
         return read_checkpoint(self.path, model), {}
+
+
+def scale_of(config: Mapping[str, Any]) -> float | None:
+    scale = (
+        None if config["weights_scale"] is None else parse(float, config["weights_scale"], "weights_scale")
+    )
+    require(scale is None or scale > 0, f"weights_scale must be above 0, not {scale}.")
+    return scale

@@ -11,21 +11,29 @@ from matplotlib.figure import Figure
 from xaibench.audits.design import Design
 from xaibench.audits.examine import INPUT
 from xaibench.audits.findings import Findings
-from xaibench.audits.verdicts import verdicts
+from xaibench.audits.result import AuditResult, plots_of
+from xaibench.audits.selection import PLURALS, Selection
 from xaibench.dataset import Dataset
 from xaibench.decoding.clusters import cluster_blocks
-from xaibench.pages.page import Block, Page, Paragraph, Plot, Section, Table, Tone
+from xaibench.pages.page import Block, Callout, Page, Paragraph, Plot, Section, Table, Tone, Verbatim
 from xaibench.pages.scalp import positions_of, scalp_map
 from xaibench.pages.style import GREY, PALETTE
 from xaibench.pages.words import counted, short_labels, shortened
 
 _TONES: dict[str, Tone] = {"changes": "ok", "partly alike": "warning", "alike": "bad"}
+_STATUS_TONES: dict[str, Tone] = {"best": "ok", "passes": "ok", "unverified": "warning", "rejected": "bad"}
 _MOST_COLUMNS = 5
 
 
-def audit_page(design: Design, windows: Dataset, findings: Findings) -> Page:
+def audit_page(
+    design: Design,
+    windows: Dataset,
+    findings: Findings,
+    callouts: Sequence[Callout],
+    result: AuditResult,
+    selection: Selection | None,
+) -> Page:
     names, positions = windows.info.ch_names, positions_of(windows.info)
-    verdict: list[Block] = [*verdicts(design, findings)]
     recall = Table(
         "classes", "Held-out trials, and the share decoded correctly.", findings.classes, {"Recall": ".0%"}
     )
@@ -36,7 +44,7 @@ def audit_page(design: Design, windows: Dataset, findings: Findings) -> Page:
             findings.lead,
             findings.clusters,
             windows.class_names,
-            design.subjects,
+            design.trials.subjects,
             positions,
             names,
         )
@@ -53,13 +61,16 @@ def audit_page(design: Design, windows: Dataset, findings: Findings) -> Page:
         "Audit",
         f"{design.trainer.architecture.name} on {' against '.join(windows.class_names)}",
         [
-            Section("Verdict", verdict),
+            Section("Verdict", callouts),
+            Section("Figures", [*plots_of(result), *_significant(result)]),
+            Section("Choice of methods", _choice(selection) if selection else []),
             Section("Where", _where(windows, findings)),
             Section("When", _when(windows, findings)),
             Section("Which rhythm", _rhythm(windows, findings)),
             Section("Clusters", clusters),
             Section("Checks", [Table("checks", checks, findings.checks, tones=_TONES)]),
             Section("Decoder", decoder),
+            Section("Methods paragraph", [Verbatim(result.paragraph, prose=True)]),
         ],
     )
 
@@ -79,6 +90,59 @@ def stored_results(windows: Dataset, findings: Findings) -> dict[str, Any]:
         "peak_hz": _peaks(windows, findings),
         "weights": findings.folds["Weights"].dropna().tolist(),
     }
+
+
+def _significant(result: AuditResult) -> list[Block]:
+    if (clusters := result.clusters) is None or clusters.empty:
+        return []
+    table = clusters.assign(channels=clusters["channels"].map(", ".join))
+    table.columns = ["Test", "Class", "p", "From, s", "To, s", "Channels"]
+    caption = (
+        "Clusters that exceed the maps of shuffled labels. A cluster's p says that it is there, not where "
+        "it ends."
+    )
+    return [Table("significant", caption, table, dict.fromkeys(table.columns[2:5], ".3f"))]
+
+
+def _choice(selection: Selection) -> list[Block]:
+    if selection.decoders is None:
+        return []
+    kind = "ERPs" if selection.is_phase_locked else "bursts"
+    lead = (
+        f"A linear decoder of the samples keeps {'at least' if selection.is_phase_locked else 'less than'} "
+        "half "
+        f"of the accuracy above chance, so planted {kind} decide when and where, if the decoder can learn "
+        "them."
+    )
+    blocks: list[Block] = [Paragraph(lead)]
+    for advice in selection.advice:
+        question, verdict = advice.question, advice.question.shown
+        if not verdict.withheld:
+            rows = [
+                (name, own.score, own.gain, own.rival, own.status.replace("_", " "), own.ruling.reason)
+                for name, own in verdict.standings.items()
+                if name != "oracle"
+            ]
+            table = pd.DataFrame(rows, columns=["Method", question.metric, "Gain", "Rival", "Status", "Why"])
+            decides = selection.answers[question.key].planted == question.simulation
+            caption = f"{question.title} On planted {PLURALS[question.simulation]}."
+            if decides and advice.plain_average:
+                caption += (
+                    f" No method does better than {advice.plain_average}, a plain average of the epochs."
+                )
+            blocks.append(
+                Table(
+                    f"choice-{question.key}-{question.simulation}",
+                    caption,
+                    table,
+                    tones=_STATUS_TONES,
+                    folded=not decides,
+                )
+            )
+    decoders = selection.decoders[["simulation", "seed", "accuracy", "above_chance"]]
+    decoders.columns = ["Planted", "Replicate", "Accuracy", "Above chance"]
+    caption = "The decoders that were trained on planted signals."
+    return [*blocks, Table("planted", caption, decoders, {"Accuracy": ".0%"}, folded=True)]
 
 
 def _where(windows: Dataset, findings: Findings) -> list[Block]:
@@ -171,7 +235,7 @@ def _rhythm(windows: Dataset, findings: Findings) -> list[Block]:
 def _method(design: Design, windows: Dataset, findings: Findings) -> str:
     (_, n_channels, n_times), sfreq = windows.x.shape, windows.info["sfreq"]
     origin = (
-        f"The decoder is {design.given.path.name}, tested on every trial."
+        f"The decoder is {design.given.name}, tested on every trial."
         if design.given
         else f"A decoder was trained for each of {len(design.splits)} folds, split by {design.grouping}."
     )

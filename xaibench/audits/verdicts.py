@@ -19,7 +19,7 @@ _UNBALANCED = 1.1  # the commonest class's share, as a multiple of an even one
 def verdicts(design: Design, findings: Findings) -> list[Callout]:
     callouts = [_skill(design, findings)]
     if design.given:
-        text = f"If {design.given.path.name} was trained or tuned on them, the figures here are inflated."
+        text = f"If {design.given.name} was trained or tuned on them, the figures here are inflated."
         callouts.append(
             Callout("warning", "This counts only if the decoder never saw these recordings.", text)
         )

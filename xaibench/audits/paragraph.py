@@ -1,0 +1,123 @@
+"""What was done, as a paper's methods section would say it."""
+
+import inspect
+import re
+from collections.abc import Mapping
+
+import mne
+
+import xaibench
+from xaibench.audits.class_maps import keeps_its_sign, wants_subjects
+from xaibench.audits.design import Design
+from xaibench.audits.findings import Findings
+from xaibench.audits.selection import PLURALS, Answer
+from xaibench.dataset import Dataset
+from xaibench.pages.words import counted, listed
+from xaibench.registry import MODELS, Entry
+
+# A built-in method's or model's module names its paper in this form.
+_PAPER = re.compile(r'([A-Z][\w-]+(?: et al\.|(?:, [A-Z][\w-]+)* and [A-Z][\w-]+)), "([^"]+)" \((\d{4})\)')
+_MNE = 'Gramfort et al., "MEG and EEG data analysis with MNE-Python" (2013)'
+_CLUSTERS = 'Maris and Oostenveld, "Nonparametric statistical testing of EEG- and MEG-data" (2007)'
+_CHECKS = 'Adebayo et al., "Sanity checks for saliency maps" (2018)'
+_TOPICS = {"when": "time", "rhythm": "frequency", "where": "the scalp"}
+_UNITS = {"when": "ms", "rhythm": "Hz", "where": "cm"}
+_REGIONS = {"eyes": "nearest the eyes", "rim": "on the rim of the cap"}
+
+
+class _References(dict[str, None]):
+    def cite(self, text: str) -> str:
+        """For the first paper that `text` names, if any."""
+        if (found := _PAPER.search(" ".join(text.split()))) is None:
+            return ""
+        self[found[0]] = None
+        return f" ({found[1]} {found[3]})"
+
+    def cite_source_of(self, entry: Entry | None) -> str:
+        module = inspect.getmodule(entry.function) if entry and entry.is_builtin else None
+        return self.cite(module.__doc__ or "") if module else ""
+
+
+def methods_paragraph(
+    design: Design,
+    windows: Dataset,
+    findings: Findings,
+    answers: Mapping[str, Answer],
+    drawn: Mapping[str, str | None],
+    has_clusters: bool,
+) -> str:
+    papers, accuracy, name = _References(), findings.accuracy, design.trainer.architecture.name
+    (_, n_channels, n_times), sfreq = windows.x.shape, windows.info["sfreq"]
+    model = name + papers.cite_source_of(MODELS.entries.get(name))
+    how = (
+        f"A trained decoder, {model}, was tested on every trial"
+        if design.given
+        else f"A decoder, {model}, was trained in {len(design.splits)} folds, split by {design.grouping},"
+    )
+    sentences = [
+        f"{how} to tell {listed(windows.class_names)} from {counted(n_channels, 'channel')} × {n_times} "
+        "samples "
+        f"at {sfreq:g} Hz{' of simulated EEG' * design.trials.is_simulated}.",
+        f"Its balanced accuracy was {accuracy.accuracy:.1%} on {counted(accuracy.n_test, 'trial')} (chance "
+        f"{accuracy.chance:.1%}; permutation test, p = {accuracy.p_value:.2g}).",
+    ]
+    if design.auto and accuracy.above_chance:
+        sentences.append(
+            f"Attribution methods were chosen from {len(design.auto.candidates)} candidates on signals of "
+            "known "
+            "time, place and band, planted beside a distractor in training epochs with shuffled labels, at "
+            "an amplitude adjusted towards that accuracy. A method had to find the signal better than "
+            "model-blind baselines, owe that to training, and follow the class."
+        )
+    choices = {choice.label: choice for choice in design.choices}
+    for question, answer in answers.items():
+        topic = _TOPICS[question]
+        if answer.method is None:
+            sentences.append(f"No method was fit to show relevance over {topic}.")
+            continue
+        choice = choices[answer.method]
+        is_new = answer.method not in " ".join(sentences)
+        sign = "with its sign" if keeps_its_sign(choice) and question != "rhythm" else "as a magnitude"
+        text = (
+            f"Relevance over {topic} is that of "
+            f"{answer.method}{papers.cite_source_of(choice.entry) * is_new}, averaged {sign}"
+        )
+        if answer.planted and answer.within < float("inf"):
+            text += (
+                f"; its peak lay within {answer.within:.0f} {_UNITS[question]} of {answer.n_within} of "
+                f"{answer.n_planted} planted {PLURALS[answer.planted]}"
+            )
+        sentences.append(f"{text}.")
+    if drawn["when"]:
+        sentences.append(
+            "Each held-out epoch was explained for its own class, and its map scaled to a mean magnitude of "
+            "1."
+        )
+    if drawn["rhythm"]:
+        sentences.append(
+            "Time–frequency maps divide the time map among bands, in proportion to each band's relevance "
+            "times its momentary share of its own power."
+        )
+    if "random_weights" in design.checks:
+        sentences.append(
+            f"Maps were compared with those of the same decoder with random weights{papers.cite(_CHECKS)}."
+        )
+    if has_clusters:
+        test = design.significance
+        across = ", and again with a t statistic over subjects" * wants_subjects(design)
+        sentences.append(
+            f"Clusters of neighbouring channels and samples (one-sided p < {test.threshold:g}) were tested "
+            "by "
+            f"their mass{papers.cite(_CLUSTERS)} against {test.shuffles} cross-validations on shuffled "
+            "labels, at "
+            f"{test.alpha:g} for all classes together{across}."
+        )
+    if findings.alarms:
+        regions = listed(_REGIONS.get(region, region) for region in findings.alarms)
+        sentences.append(
+            f"The decoder relied on the channels {regions}, so artifacts may explain its accuracy."
+        )
+    sentences.append(
+        f"We used xaibench {xaibench.__version__} and MNE-Python {mne.__version__}{papers.cite(_MNE)}."
+    )
+    return "\n\n".join([" ".join(sentences), "\n".join(f"{paper}." for paper in sorted(papers))])

@@ -1,0 +1,250 @@
+"""What an audit hands to Python: its verdict, and its maps as MNE's objects."""
+
+import base64
+import html
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from xaibench.audits.figure import SIZE, ClassFigure
+from xaibench.audits.in_memory import eeg_info
+from xaibench.audits.time_frequency import band_centres, shared_out
+from xaibench.config import require
+from xaibench.errors import InputError
+from xaibench.files import atomic, read_arrays, safe_name, write_arrays
+from xaibench.names import match_name
+from xaibench.pages.page import Plot
+from xaibench.pages.style import figure_style, render
+from xaibench.questions import TITLES
+from xaibench.recordings.events import label_of
+from xaibench.stamps import require_readable
+
+_FORMAT = 1
+_STORE = Path("maps", "result.npz")
+_MICRO = 1e-6  # MNE draws EEG in µV, so an even share is drawn as 1
+_MOST_SHOWN = 4  # classes, in a notebook
+_COLOURS = {"ok": "#009e73", "warning": "#e69f00", "bad": "#d55e00", "neutral": "#66717e"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AuditResult:
+    """Relevance is the mean over a class's held-out epochs, in multiples of an even share."""
+
+    _facts: dict[str, Any]
+    _arrays: dict[str, np.ndarray]
+
+    @classmethod
+    def read(cls, folder: str | Path) -> "AuditResult":
+        """Of an audit's `out`."""
+        if (stored := read_arrays(path := Path(folder).expanduser() / _STORE)) is None:
+            raise InputError(f"{path} is absent or damaged. Run the audit again: it retrains nothing.")
+        return cls(require_readable(stored[1], path, _FORMAT), stored[0])
+
+    @property
+    def accuracy(self) -> float:
+        """Balanced, on held-out epochs."""
+        return self._facts["accuracy"]
+
+    @property
+    def above_chance(self) -> bool:
+        return self._facts["above_chance"]
+
+    @property
+    def alarms(self) -> list[str]:
+        """The regions of the cap, "eyes" or "rim", on which the decoder was shown to rely."""
+        return list(self._facts["alarms"])
+
+    @property
+    def classes(self) -> list[str]:
+        return list(self._facts["classes"])
+
+    @property
+    def method(self) -> dict[str, str | None]:
+        """For "when", "rhythm" and "where". None if no method can answer."""
+        return dict(self._facts["method"])
+
+    @property
+    def trust(self) -> dict[str, str]:
+        """For each question, how far its figure can be trusted."""
+        return dict(self._facts["trust"])
+
+    @property
+    def paragraph(self) -> str:
+        """For a paper's methods, with its references."""
+        return self._facts["paragraph"]
+
+    @property
+    def clusters(self) -> pd.DataFrame | None:
+        """The significant ones, or None if no test was run."""
+        rows, columns = self._facts["clusters"], ["test", "class", "p", "tmin", "tmax", "channels"]
+        return None if rows is None else pd.DataFrame(rows, columns=columns)
+
+    def evoked(self, name: str | int, method: str | None = None) -> mne.EvokedArray:
+        """Relevance by channel and time, from the method for "when" unless another is named."""
+        label, method = self._label(name), self._method("when", method)
+        maps = _MICRO * self._arrays[f"time {method}"][label].astype(float)
+        return mne.EvokedArray(
+            maps, self._info, self._facts["tmin"], self.classes[label], self._count(label), verbose="error"
+        )
+
+    def spectrum(self, name: str | int, method: str | None = None) -> mne.time_frequency.SpectrumArray:
+        """The magnitude of relevance by channel and frequency, from the method for "rhythm"."""
+        label, method = self._label(name), self._method("rhythm", method)
+        maps = _MICRO**2 * self._arrays[f"spectrum {method}"][label].astype(float)
+        return mne.time_frequency.SpectrumArray(maps, self._info, self._hertz, verbose="error")
+
+    def tfr(self, name: str | int, method: str | None = None) -> mne.time_frequency.AverageTFRArray:
+        """Relevance by channel, frequency and time. Summed over frequencies, it is `evoked(name, method)`."""
+        label, evoked = self._label(name), self.evoked(name, method)
+        self._method("rhythm", None)
+        maps = shared_out(evoked.data, self._arrays["rhythms"][label])
+        return mne.time_frequency.AverageTFRArray(
+            self._info,
+            maps,
+            evoked.times,
+            self._bands,
+            nave=evoked.nave,
+            comment=evoked.comment,
+            method="relevance",
+        )
+
+    def significant(self, name: str | int, across_subjects: bool = False) -> np.ndarray:
+        """(channels, time): the class's clusters, as the `mask` of MNE's plots."""
+        clusters, label = self.clusters, self._label(name)
+        require(clusters is not None, "No cluster test was run. Pass significance={'shuffles': 19}.")
+        test = "across subjects" if across_subjects else "pooled"
+        require(test in self._facts["tests"], "The test across subjects needs at least three of them.")
+        assert clusters is not None
+        own = (clusters["class"] == self.classes[label]) & (clusters["test"] == test)
+        return self._arrays["clusters"][own.to_numpy(bool)].any(axis=0)
+
+    def plot(self, name: str | int) -> Figure:
+        """The class's figure, with colour scales and units. Its `savefig` writes SVG or PDF."""
+        import matplotlib.pyplot as plt
+
+        plot = self._plot(self._label(name))
+        with figure_style():
+            figure = plt.figure(figsize=plot.size, layout="constrained")
+            plot.draw(figure)
+            figure.draw_without_rendering()  # ticks are made when first drawn, in the style of that moment
+        return figure
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{title} {text}".rstrip() for _, title, text in self._facts["callouts"])
+
+    def _repr_html_(self) -> str:
+        parts = [
+            f'<p style="border-left:4px solid {_COLOURS[tone]};padding-left:.6em">'
+            f"<b>{html.escape(title)}</b> {html.escape(text)}</p>"
+            for tone, title, text in self._facts["callouts"]
+        ]
+        for plot in plots_of(self)[:_MOST_SHOWN]:
+            png = base64.b64encode(render(plot)[0]).decode()
+            parts.append(f'<img src="data:image/png;base64,{png}" alt="{html.escape(plot.caption)}">')
+        return f"<div>{''.join(parts)}</div>"
+
+    def _plot(self, label: int) -> Plot:
+        self._count(label)
+        drawn, name = self._facts["drawn"], self.classes[label]
+        require(drawn["when"], "No method gave a map. Add one that applies, as in methods=[occlusion].")
+        maps = {
+            question: self._arrays[f"{'spectrum' if question == 'rhythm' else 'time'} {method}"][label]
+            for question, method in drawn.items()
+            if method
+        }
+        tests = self._facts["tests"]
+        figure = ClassFigure(
+            f"{name} ({self._count(label)} held-out epochs)",
+            self._facts["channels"],
+            self._arrays["positions"],
+            self._facts["tmin"] + np.arange(maps["when"].shape[-1]) / self._facts["sfreq"],
+            self._hertz,
+            self._bands,
+            maps,
+            shared_out(maps["when"], self._arrays["rhythms"][label]) if "rhythm" in maps else None,
+            self.significant(name, across_subjects=len(tests) > 1) if tests else None,
+            drawn,
+            self._facts["unfit"],
+            self._facts["signed"],
+        )
+        outlined = f" Outlined: significant clusters, {tests[-1]}." if tests else ""
+        caption = (
+            f"Relevance for {name}: the mean over its held-out epochs, as a multiple of an even "
+            f"share.{outlined}"
+        )
+        return Plot(f"class-{name}", caption, figure.draw, SIZE)
+
+    def _label(self, name: str | int) -> int:
+        spelt = label_of(name)
+        return self.classes.index(
+            spelt if spelt in self.classes else match_name(spelt, self.classes, "class")
+        )
+
+    def _count(self, label: int) -> int:
+        count = int(self._arrays["counts"][label])
+        require(count, f"No epoch of '{self.classes[label]}' was explained. Raise n_explain.")
+        return count
+
+    def _method(self, question: str, named: str | None) -> str:
+        kind = "spectrum " if question == "rhythm" else "time "
+        known = [name.removeprefix(kind) for name in self._arrays if name.startswith(kind)]
+        what = "relevance per frequency" if question == "rhythm" else "a map"
+        require(known, f"None of the methods gave {what}. See the notes, or add deeplift to methods.")
+        if named is not None:
+            return match_name(named, known, f"method with {what}")
+        if question in self._facts["unfit"]:
+            warnings.warn(f"{TITLES[question]} {self.trust[question]}", stacklevel=3)
+        return self._facts["drawn"][question]
+
+    @property
+    def _info(self) -> mne.Info:
+        return eeg_info(self._facts["channels"], self._arrays["positions"], self._facts["sfreq"])
+
+    @property
+    def _hertz(self) -> np.ndarray:
+        return np.fft.rfftfreq(self._facts["n_times"], 1 / self._facts["sfreq"])
+
+    @property
+    def _bands(self) -> np.ndarray:
+        return band_centres(self._facts["n_times"], self._facts["sfreq"])
+
+
+def plots_of(result: AuditResult) -> list[Plot]:
+    return list(map(result._plot, _mapped(result)))
+
+
+def write_result(result: AuditResult, out: Path) -> None:
+    """In our own file, and in MNE's. Those of MNE's that an earlier result wrote are replaced or removed."""
+    files: dict[str, Any] = {}
+    with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
+        for label in _mapped(result):
+            name, drawn = result.classes[label], result._facts["drawn"]
+            is_plain = [safe_name(other).casefold() for other in result.classes].count(
+                safe_name(name).casefold()
+            ) == 1
+            stem = safe_name(name) if is_plain else f"{safe_name(name)} {label}"
+            files[f"{stem}-ave.fif"] = result.evoked(name)
+            if drawn["where"] not in (None, drawn["when"]):
+                files[f"{stem} where-ave.fif"] = result.evoked(name, drawn["where"])
+            if drawn["rhythm"]:
+                files[f"{stem}-spectrum.h5"], files[f"{stem}-tfr.h5"] = (
+                    result.spectrum(name),
+                    result.tfr(name),
+                )
+        folder, earlier = (out / _STORE).parent, read_arrays(out / _STORE)
+        for name in set(earlier[1].get("files", ()) if earlier else ()) - set(files):
+            (folder / Path(name).name).unlink(missing_ok=True)
+        write_arrays(out / _STORE, result._arrays, result._facts | {"format": _FORMAT, "files": list(files)})
+        for name, content in files.items():
+            with atomic(folder / name) as scratch:
+                content.save(scratch)
+
+
+def _mapped(result: AuditResult) -> list[int]:
+    return np.flatnonzero(result._arrays["counts"]).tolist() if result._facts["drawn"]["when"] else []

@@ -1,0 +1,224 @@
+"""methods=auto: the benchmark's verdict on the rehearsals, and how far it lets each figure be trusted."""
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from xaibench.audits.design import Design
+from xaibench.audits.planted import ANSWERS, Kind
+from xaibench.audits.rehearsal import background_of, rehearse
+from xaibench.decoding.splits import groups_of
+from xaibench.jobs.job import Launch
+from xaibench.jobs.tasks import Output, Task, run_tasks
+from xaibench.models.shrinkage_lda import ShrinkageLDA
+from xaibench.pages.words import sentence
+from xaibench.questions import TITLES
+from xaibench.runs.results import DECODER_COLUMNS, SCORE_COLUMNS, CellId, Results
+from xaibench.training.accuracy import Accuracy
+from xaibench.verdict.advice import Advice, why_no_winner
+from xaibench.verdict.decision import decide
+
+PLURALS = {"erp": "ERPs", "burst": "bursts"}
+UNFIT = "This figure should not be published."
+_REVISION = 1  # of the planting and of what a rehearsal stores
+_HIGHEST_TARGET = 0.95  # beyond it, accuracy no longer tells one amplitude from another
+_PILOT_TRAININGS = 2  # more than the other replicates, which start from the pilot's level
+_COVERAGE = 0.8
+_UNITS = {"when": (1000, "ms"), "rhythm": (1, "Hz"), "where": (100, "cm")}
+Rehearsals = Mapping[tuple[Kind, int], Output]
+
+
+@dataclass(frozen=True)
+class Answer:
+    method: str | None
+    trust: str
+    planted: Kind | None = None  # the signals that decided
+    score: float = math.nan
+    within: float = math.nan  # ms, Hz or cm: how near the truth a peak is expected 8 times in 10
+    n_within: int = 0
+    n_planted: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    answers: dict[str, Answer]  # by question
+    is_phase_locked: bool = False
+    advice: tuple[Advice, ...] = ()
+    decoders: pd.DataFrame | None = None
+    failures: tuple[str, ...] = ()
+
+
+def select(design: Design, accuracy: Accuracy, launch: Launch) -> Selection:
+    if not accuracy.above_chance:
+        why = f"The decoder is no better than chance, so no method was tried. {UNFIT}"
+        return Selection(dict.fromkeys(TITLES, Answer(None, why)))
+    rehearsals, failures = _rehearse(design, min(accuracy.accuracy, _HIGHEST_TARGET), accuracy.chance, launch)
+    results = as_results(rehearsals, design.trainer.architecture.name)
+    advice = decide(results, design.report).by_scenario if len(results.scores) else []
+    is_locked = _is_phase_locked(design, accuracy)
+    kinds: list[Kind] = ["erp", "burst"] if is_locked else ["burst", "erp"]
+    answers = {
+        question: _answer(
+            question,
+            [kind for kind in kinds if question in ANSWERS[kind]],
+            advice,
+            rehearsals,
+            accuracy,
+            design,
+        )
+        for question in TITLES
+    }
+    broken = results.scores.query("status == 'failed'").drop_duplicates(["method", "reason"])
+    failures += [f"{row.method} failed on planted signals: {row.reason}" for row in broken.itertuples()]
+    return Selection(answers, is_locked, tuple(advice), results.decoders, tuple(failures))
+
+
+def as_results(rehearsals: Rehearsals, model: str) -> Results:
+    """As if each kind were a scenario of the benchmark, and each replicate a seed."""
+    scores, decoders = [], []
+    configs: dict[tuple[str, str], dict[str, Any]] = {}
+    values: dict[tuple[CellId, str], dict[tuple[str, str], np.ndarray]] = {}
+    for (kind, replicate), output in sorted(rehearsals.items()):
+        if "refusal" in output.facts:
+            continue
+        cell = CellId(kind, model, None, 0, replicate)
+        decoders.append(output.facts | cell._asdict())
+        configs[kind, model] = {"simulation": output.facts["scenario"]}
+        for number, row in enumerate(output.facts["rows"]):
+            own = pd.Series(output.arrays[str(number)])
+            values.setdefault((cell, row["method"]), {})[row["check"], row["metric"]] = own.to_numpy()
+            scores.append(
+                cell._asdict() | row | {"value": own.mean(), "n": len(own), "n_undefined": own.isna().sum()}
+            )
+    return Results(
+        pd.DataFrame(scores, columns=SCORE_COLUMNS),
+        pd.DataFrame(decoders, columns=DECODER_COLUMNS),
+        configs=configs,
+        epoch_scores=lambda cell, method: values.get((cell, method), {}),
+    )
+
+
+def precision(misses: np.ndarray) -> tuple[float, int]:
+    """A bound that a further miss keeps to 8 times in 10, by its rank alone; and how many of these do."""
+    ordered = np.sort(np.where(np.isfinite(misses), misses, np.inf))
+    bound = ordered[min(math.ceil(_COVERAGE * (len(ordered) + 1) - 1e-9), len(ordered)) - 1]
+    bound = float(np.ceil(round(bound, 6)))
+    return bound, int(np.sum(ordered.round(6) <= bound))
+
+
+def _rehearse(design: Design, target: float, chance: float, launch: Launch) -> tuple[Rehearsals, list[str]]:
+    """One pilot of each kind first. If no amplitude lets the decoder learn that kind, it is the last."""
+    auto = design.auto
+    assert auto is not None
+
+    def task(kind: Kind, replicate: int, level: float, n_trainings: int) -> Task:
+        asked = (kind, replicate, round(target, 2), level, n_trainings)
+        settings = (
+            auto.rehearsing,
+            auto.head,
+            repr(design.trials.passband),
+            design.n_given,
+            design.report.alpha,
+        )
+        key = (_REVISION, design.training_key, design.key_of(auto.candidates), settings, asked)
+        work = functools.partial(rehearse, design, *asked)
+        return Task.keyed(design.trainer.out, f"planted {PLURALS[kind]} {replicate}", work, *key)
+
+    guess, n_trainings = round(1 + 2 * float(ndtri(target) - ndtri(chance)), 1), auto.rehearsing.max_trainings
+    pilots, failures = run_tasks(
+        {(kind, 0): task(kind, 0, guess, n_trainings + _PILOT_TRAININGS) for kind in ANSWERS}, launch
+    )
+    others, more = run_tasks(
+        {
+            (kind, replicate): task(kind, replicate, pilot.facts["level"], n_trainings)
+            for replicate in range(1, auto.replicates)
+            for (kind, _), pilot in pilots.items()
+            if pilot.facts.get("above_chance")
+        },
+        launch,
+    )
+    return pilots | others, failures + more
+
+
+def _is_phase_locked(design: Design, accuracy: Accuracy) -> bool:
+    """Whether, in the training epochs, a linear decoder keeps half of the accuracy above chance."""
+    pool = background_of(design)
+    part = np.unique(groups_of(pool, "trial"), return_inverse=True)[1] % 5
+    x, predicted = pool.x[..., :: max(1, pool.x[0].size // 8192)], np.zeros_like(pool.y)
+    for held in np.unique(part):
+        predicted[part == held] = (
+            ShrinkageLDA().fit(x[part != held], pool.y[part != held]).predict(x[part == held])
+        )
+    linear = np.mean(np.bincount(pool.y, predicted == pool.y) / np.bincount(pool.y))
+    return bool(linear - accuracy.chance >= (accuracy.accuracy - accuracy.chance) / 2)
+
+
+def _answer(
+    question: str,
+    kinds: list[Kind],
+    advice: list[Advice],
+    rehearsals: Rehearsals,
+    accuracy: Accuracy,
+    design: Design,
+) -> Answer:
+    """By the first of `kinds` that the decoder could learn."""
+    by_kind = {each.question.simulation: each for each in advice if each.question.key == question}
+    kind = next((kind for kind in kinds if kind in by_kind and by_kind[kind].question.judged), None)
+    if kind is None:
+        why = (f"of planted {PLURALS[each]}, {_obstacle(each, by_kind, rehearsals)}" for each in kinds)
+        return Answer(None, f"No method could be tried. {sentence(why)} {UNFIT}")
+    use, verdict = by_kind[kind].use, by_kind[kind].question.shown
+    if use is None:
+        return Answer(
+            None, f"No method passed on planted {PLURALS[kind]}: {why_no_winner(verdict)}. {UNFIT}", kind
+        )
+    factor, unit = _UNITS[question]
+    n_classes = round(1 / accuracy.chance)
+    misses = np.concatenate(
+        [
+            output.arrays.get(f"miss {question} {use}", np.full(n_classes, np.nan))
+            for (own, _), output in rehearsals.items()
+            if own == kind and output.facts["above_chance"]
+        ]
+    )
+    within, n_within = precision(factor * misses)
+    reached = verdict.condition.decoders.accuracy
+    near = f"within {within:.0f} {unit}" if within else "exactly right"
+    found = (
+        f"the peak was {near} in {n_within} of {len(misses)}"
+        if math.isfinite(within)
+        else "the figure was often empty"
+    )
+    trust = (
+        f"On planted {PLURALS[kind]}, decoded at {reached:.0%} where your accuracy is "
+        f"{accuracy.accuracy:.0%}, {found}."
+    )
+    if design.auto and reached - accuracy.accuracy > design.auto.rehearsing.tolerance:
+        trust += " That is the easier case, so expect less."
+    if kind != kinds[0]:
+        trust += (
+            f" Your classes look more like {PLURALS[kinds[0]]}, but of those, "
+            f"{_obstacle(kinds[0], by_kind, rehearsals)}."
+        )
+    if verdict.provisional:
+        trust += f" The choice is provisional: it rests on fewer than {design.report.min_folds} replicates."
+    return Answer(use, trust, kind, verdict.standings[use].score, within, n_within, len(misses))
+
+
+def _obstacle(kind: Kind, by_kind: Mapping[str, Advice], rehearsals: Rehearsals) -> str:
+    """A clause."""
+    if (pilot := rehearsals.get((kind, 0))) is None:
+        return "the first replicate failed"
+    if "refusal" in pilot.facts:
+        return f"none fit: {pilot.facts['refusal']}"
+    return (
+        by_kind[kind].question.shown.withheld
+        if pilot.facts["above_chance"]
+        else "this architecture learnt none"
+    )

@@ -1,0 +1,86 @@
+"""The settings of methods=auto and of the cluster test. Their defaults are in experiments/audit.yaml."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from xaibench.config import CONFIG_ROOT, parse, read_yaml, require
+from xaibench.decoding.choices import chosen_methods
+from xaibench.methods.choice import Choice, choose
+from xaibench.plugins import entries_from
+from xaibench.registry import METHODS
+from xaibench.simulation import HeadSettings
+
+_ALARM_METHOD = "deeplift"  # the one with which the alarm's error rates were measured
+
+
+@dataclass(frozen=True)
+class Rehearsing:
+    n_explain: int
+    tolerance: float
+    max_trainings: int
+
+    def __post_init__(self) -> None:
+        require(self.n_explain >= 8, f"auto.n_explain must be at least 8, not {self.n_explain}.")
+        require(0 < self.tolerance < 1, f"auto.tolerance must lie between 0 and 1, not {self.tolerance:g}.")
+        require(self.max_trainings >= 1, f"auto.max_trainings must be at least 1, not {self.max_trainings}.")
+
+
+@dataclass(frozen=True)
+class _Written(Rehearsing):
+    methods: tuple[Any, ...]
+    replicates: int
+
+
+@dataclass(frozen=True)
+class AutoSettings:
+    candidates: tuple[Choice, ...]
+    alarm: Choice
+    replicates: int
+    rehearsing: Rehearsing
+    head: HeadSettings
+
+    @classmethod
+    def if_asked(cls, config: Mapping[str, Any]) -> "AutoSettings | None":
+        written, methods = parse(_Written, config["auto"], "auto"), config["methods"]
+        names = [str(name).casefold() for name in (methods if isinstance(methods, list) else [methods])]
+        if "auto" not in names or "auto" in METHODS.names():
+            return None
+        require(len(names) == 1, "methods=auto stands alone. List its candidates in auto.methods.")
+        require(written.replicates >= 1, f"auto.replicates must be at least 1, not {written.replicates}.")
+        plugged = [entry.name for entry in entries_from(METHODS, config["plugins"])]
+        require(written.methods or plugged, "auto.methods is empty. Name at least one method.")
+        return cls(
+            tuple(chosen_methods({**config, "methods": [*written.methods, *plugged]})),
+            choose(_ALARM_METHOD)[0],
+            written.replicates,
+            Rehearsing(written.n_explain, written.tolerance, written.max_trainings),
+            parse(HeadSettings, config["head"], "head"),
+        )
+
+
+@dataclass(frozen=True)
+class SignificanceSettings:
+    shuffles: int
+    alpha: float
+    threshold: float
+
+    def __post_init__(self) -> None:
+        for name in ("alpha", "threshold"):
+            require(0 < getattr(self, name) < 0.5, f"significance.{name} must lie between 0 and 0.5.")
+        require(
+            self.shuffles == 0 or (self.shuffles + 1) * self.alpha >= 1 - 1e-9,
+            f"With significance.shuffles={self.shuffles} no p can reach {self.alpha:g}. Give 0 for no test, "
+            f"or at least {-(-(1 - 1e-9) // self.alpha) - 1:.0f}.",
+        )
+
+
+def with_defaults(config: Mapping[str, Any]) -> dict[str, Any]:
+    """A user's own experiment file may be older than some keys."""
+    shipped = read_yaml(CONFIG_ROOT / "experiments" / "audit.yaml")
+    groups = {
+        key: shipped[key] | (config.get(key) or {})
+        for key in ("alarm", "auto", "significance")
+        if isinstance(config.get(key) or {}, Mapping)
+    }
+    return {"groups": None, **config, **groups}
