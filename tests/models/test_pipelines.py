@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pytest
 import torch
-from mne.decoding import CSP, LinearModel, Scaler, TemporalFilter, Vectorizer
+from mne.decoding import CSP, LinearModel, Scaler, TemporalFilter, Vectorizer, get_coef
 from sklearn.covariance import ledoit_wolf
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -100,9 +100,44 @@ def test_any_other_is_called_and_has_no_gradient(steps):
     module = as_module(pipeline, torch.tensor(x))
     assert isinstance(module, Called)
     assert (module(torch.tensor(x)).argmax(dim=1).numpy() == pipeline.predict(inputs)).all()
-    assert xaibench.explain(module, x[:2], 1, ["occlusion"])["occlusion"].shape == (2, 5, 40)
+    assert xaibench.explain(pipeline, x[:2], 1, ["occlusion"])["occlusion"].shape == (2, 5, 40)
     with pytest.raises(xaibench.NotApplicable, match="no gradient"):
-        xaibench.explain(module, x[:2], 1, ["saliency"])
+        xaibench.explain(pipeline, x[:2], 1, ["saliency"])
+
+
+def test_the_pattern_of_a_linear_model_is_mnes():
+    x, y = epochs()
+    pipeline = make_pipeline(Vectorizer(), LinearModel(LogisticRegression())).fit(x, y)
+    maps = xaibench.explain(pipeline, x[:2], 1, [{"name": "pattern", "covariance": "samples"}], data=(x, y))
+    theirs = get_coef(pipeline, "patterns_").reshape(5, 40)
+    (ours,) = maps.values()
+    np.testing.assert_allclose(ours[0] / ours[0].norm(), theirs / np.linalg.norm(theirs), atol=1e-8)
+
+
+def test_the_pattern_of_csp_is_each_source_through_mnes_pattern():
+    x, y = epochs()
+    x -= x.mean(axis=(0, 2), keepdims=True)  # as after a high-pass: CSP removes no mean
+    pipeline = make_pipeline(csp := CSP(3), LDA()).fit(x, y)
+    ours = xaibench.explain(pipeline, x[:1], 1, ["pattern"], data=(x, y))["pattern"][0].numpy()
+    topographies = np.linalg.lstsq((csp.filters_[:3] @ x[0]).T, ours.T)[0]
+    for found, theirs in zip(topographies, csp.patterns_[:3], strict=True):
+        assert abs(np.corrcoef(found, theirs)[0, 1]) > 0.99999
+
+
+@pytest.mark.parametrize("name", ["scaled", "csp", "lwf", "xdawn"])
+def test_gradients_are_the_pipelines_and_deeplift_sums_to_its_change(name):
+    (x, y), step = epochs(), 1e-11 * np.random.default_rng(5).normal(size=(5, 40))
+    x = 1e-5 * x  # volts
+    pipeline, x = make_pipeline(*TURNED[name]()).fit(x.copy(), y), x[:2]
+    maps = xaibench.explain(pipeline, x, 1, ["input_x_gradient", "deeplift", "lrp"])
+    change = (pipeline.decision_function(x + step) - pipeline.decision_function(x - step)) / 2
+    np.testing.assert_allclose(
+        (maps["input_x_gradient"].numpy() / x * step).sum(axis=(1, 2)), change, rtol=1e-4
+    )
+    at_zero = as_module(pipeline, torch.tensor(x))(torch.zeros(1, 5, 40).double())[0, 1].item()
+    np.testing.assert_allclose(
+        maps["deeplift"].sum(dim=(1, 2)), pipeline.decision_function(x) - at_zero, rtol=1e-3
+    )
 
 
 def test_a_pipeline_that_is_not_fitted_is_refused():

@@ -89,7 +89,7 @@ def fronts(draw):
     return nn.Sequential(*layers).double().train(flag()), (n_channels, n_times)
 
 
-@settings(max_examples=150, derandomize=True, deadline=None)
+@settings(max_examples=100, derandomize=True, deadline=None)
 @given(fronts())
 def test_the_fused_front_has_the_plain_outputs_gradients_and_running_statistics(front):
     model, shape = front

@@ -96,6 +96,38 @@ def test_a_model_that_ends_in_a_softmax_is_fused_too():
     torch.testing.assert_close(torch.tensor(predict(model, data)), logits)
 
 
+class Ported(nn.Module):
+    """Takes (batch, 1, channels, time), and has logits at each time."""
+
+    def __init__(self, ending):
+        super().__init__()
+        self.ending = ending
+        self.layers = nn.Sequential(nn.Conv2d(1, 3, (1, 5)), nn.Conv2d(3, 2, (4, 1)))
+
+    def forward(self, images):
+        assert images.ndim == 4
+        return self.ending(self.layers(images)[:, :, 0])
+
+
+@pytest.mark.parametrize(
+    "ending", [lambda z: z, lambda z: (z.flatten(1), z.mean(2)), lambda z: {"z": z, "logits": z.mean(2)}]
+)
+def test_images_go_in_and_cropped_tuple_or_dict_outputs_come_out(ending):
+    torch.manual_seed(0)
+    model, test = xaibench.build_model(lambda c, t, k: Ported(ending), 4, 37, 2), examples(seed=2)
+    assert Passes(model, test).is_fused
+    fit(model, examples(), examples(seed=1), settings(max_steps=20, lr=0.02), 0)
+    logits = model.layers(torch.tensor(test.x(np.arange(64)))[:, None]).mean(dim=(2, 3))
+    torch.testing.assert_close(torch.tensor(predict(model, test)), logits, rtol=1e-4, atol=1e-4)
+    assert (logits.argmax(dim=1).numpy() == test.y).all()
+
+
+def test_two_outputs_that_could_both_be_logits_are_refused():
+    model = xaibench.build_model(lambda c, t, k: Ported(lambda z: (z.mean(2), z.amax(2))), 4, 37, 2)
+    with pytest.raises(xaibench.InputError, match="returns a tuple"):
+        fit(model, examples(), None, settings(max_steps=1), 0)
+
+
 def test_a_fused_model_learns_in_bfloat16():
     torch.manual_seed(0)
     model, test = xaibench.build_model("eegnet", 4, 37, 2), examples(seed=2)

@@ -54,6 +54,7 @@ def build_model(
             kind = type(network).__name__
             raise InputError(f"The model {entry.name} is a {kind}, not a torch.nn.Module or an estimator.")
         _try_out(network, entry.name, n_channels, n_times, n_classes)
+        vars(network)["n_logits"] = n_classes  # by which tracing finds them in a tuple, or before a time axis
     except InputError:
         raise
     except Exception as error:

@@ -123,7 +123,8 @@ def _front(function: Function, x: np.ndarray) -> Iterator[Layer]:
     """A function from epochs to epochs, as spatial filters @ x @ temporal filters + an offset."""
     (n_channels, n_times), size = x.shape[1:], x.std() or 1.0
     generator = np.random.default_rng(0)
-    across, along = size * generator.normal(size=n_channels), generator.normal(size=n_times)
+    across: np.ndarray = size * generator.normal(size=n_channels)
+    along = generator.normal(size=n_times)
     offset = function(np.zeros_like(x[:1]))[0]
     # One channel at a time gives the spatial filters, but for a factor; one sample at a time, the rest.
     by_channel = function(size * np.eye(n_channels)[:, :, None] * along) - offset
@@ -135,7 +136,7 @@ def _front(function: Function, x: np.ndarray) -> Iterator[Layer]:
     temporal: np.ndarray = by_sample / (seen @ seen)
     if not np.isfinite(temporal).all():
         raise Untranslatable
-    gain = temporal.flat[np.abs(temporal).argmax()]
+    gain = float(temporal.ravel()[np.abs(temporal).argmax()])
     spatial, temporal = spatial * gain, temporal / gain
     yield Layer("spatial", spatial.shape[::-1], spatial[:, :, None])
     if temporal.shape != (n_times, n_times) or not np.allclose(temporal, np.eye(n_times), atol=1e-9):

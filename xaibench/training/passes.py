@@ -7,10 +7,11 @@ import torch
 from torch import Tensor, nn
 
 from xaibench.compute import Map, chunk_workers, seeded
+from xaibench.errors import InputError, NotApplicable
 from xaibench.seeds import derive_seed
 from xaibench.tracing.chain import LARGEST_CHUNK, Chain, as_chain
 from xaibench.tracing.fusion import Fused, find_fusions, fuse
-from xaibench.tracing.logits import as_logits
+from xaibench.tracing.logits import adapt
 from xaibench.tracing.tape import record
 from xaibench.training.examples import Examples
 
@@ -26,12 +27,14 @@ class Passes:
         self.precision = precision
         self.weights = [parameter for parameter in model.parameters() if parameter.requires_grad]
         self._like = next(model.parameters())
-        self._forward: nn.Module = model
         x, self._is_training = self._inputs(examples, np.arange(1)), model.training
         with seeded(0):
-            tape = record(model.eval(), x)
-            if examples.y.dtype.kind != "f":
-                self._forward = as_logits(model, tape)
+            try:
+                tape = adapt(model.eval(), x, "value" if examples.y.dtype.kind == "f" else None)
+            except NotApplicable as error:
+                cause = str(error).partition(";")[0]  # the rest is advice for `explain`
+                raise InputError(f"It cannot be trained: {cause}. Return (batch, classes) logits.") from None
+            self._forward = tape.model
             self._forward.train(self._is_training)
             self._chain: Chain | None = None
             # Python code could count steps or toss coins, and batch norm needs the whole batch.
