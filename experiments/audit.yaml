@@ -29,6 +29,7 @@ alarm:
   rim_degrees: 80   # and another this far from the vertex is on the rim
   odds: 1.25        # how far relevance must exceed both the share of the cap and that of |x|
   kept: 0.5         # confirmed if those channels alone keep this share of the accuracy above chance
+  eye_fit: 0.85     # share of a class difference that the eyes' fields must explain; null: relevance alone decides
 
 auto:                # methods=auto: choose a method for each question on signals planted in your epochs
   methods: [deeplift, saliency, guided_backprop, gradcam, layercam, pattern, gated_input, gated_pattern]

@@ -9,13 +9,12 @@ import pandas as pd
 
 from xaibench.audits.design import Design
 from xaibench.audits.examine import CORRELATIONS, INPUT
-from xaibench.audits.regions import Region, judge_region, net_relevance, region_masks
+from xaibench.audits.regions import Region, judge_regions, net_relevance
 from xaibench.dataset import Dataset
 from xaibench.decoding.clusters import Clusters, cluster_by_class
 from xaibench.decoding.decoders import scalp_maps_of
 from xaibench.decoding.splits import groups_of
 from xaibench.jobs.tasks import Output
-from xaibench.pages.scalp import positions_of
 from xaibench.training.accuracy import Accuracy
 
 _WHAT = {"time": "maps", "channels": "scalp maps", "frequencies": "relevance per frequency"}
@@ -66,11 +65,7 @@ def find(design: Design, windows: Dataset, results: Mapping[int, Output]) -> Fin
     net = {label: _net_by_trial(values, y, trials[explained]) for label, values in sums.items()}
     regions, clusters = [], {}
     if lead:
-        masks = region_masks(positions_of(windows.info), design.alarm)
-        for name in masks:
-            region = judge_region(
-                name, masks, windows.info.ch_names, net[lead], net[INPUT], design.alarm, design.report
-            )
+        for region in judge_regions(windows, net[lead], net[INPUT], design.alarm, design.report):
             regions.append(
                 dataclasses.replace(region, is_suspect=region.is_suspect and accuracy.above_chance)
             )

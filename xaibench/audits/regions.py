@@ -1,25 +1,30 @@
 """The parts of a cap that artifacts reach first, and whether a decoder leans on them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
+from xaibench.audits.signatures import EYES, differences
 from xaibench.config import require
+from xaibench.dataset import Dataset
+from xaibench.pages.scalp import positions_of
 from xaibench.training.accuracy import Accuracy
 from xaibench.verdict.settings import ReportSettings
 from xaibench.verdict.stats import over_folds
 
 # Metres in MNE's head frame, on an average adult head.
 _CENTRE = np.array([0.0, 0.015, 0.04])
-_EYES = np.array([[-0.033, 0.085, 0.0], [0.033, 0.085, 0.0]])
 _VERTEX = np.array([[0.0, 0.029, 0.14]])
 
 WATCHED = ("eyes", "rim")
 _FEWEST_TRIALS = 3
+_FEWEST_CHANNELS = 8  # with fewer, the eyes' two fields fit almost any map
+_SIGNATURE_ALPHA = 0.01
 
-Status = Literal["clear", "not_judged", "unconfirmed", "not_retrained", "confirmed"]
+Status = Literal["clear", "not_judged", "unconfirmed", "not_retrained", "like_cortex", "confirmed"]
+Signature = Literal["eyes", "muscle", "neither"]
 
 
 @dataclass(frozen=True)
@@ -28,12 +33,17 @@ class AlarmSettings:
     rim_degrees: float
     odds: float
     kept: float
+    eye_fit: float | None = 0.85  # None: no signature is looked for
 
     def __post_init__(self) -> None:
         for name in ("eye_degrees", "rim_degrees"):
             require(0 <= getattr(self, name) <= 180, f"alarm.{name} must lie between 0 and 180.")
         require(self.odds >= 1, f"alarm.odds must be at least 1, not {self.odds:g}.")
         require(0 <= self.kept <= 1, f"alarm.kept must lie between 0 and 1, not {self.kept:g}.")
+        require(
+            0 < (1 if self.eye_fit is None else self.eye_fit) <= 1,
+            "alarm.eye_fit must be above 0 and at most 1, or null.",
+        )
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,11 @@ class Region:
     is_suspect: bool
     alone: Accuracy | None = None
     without: Accuracy | None = None
+    signature: Signature | None = None  # what the classes' difference there is shaped like; None: not known
+
+    @property
+    def has_artifact(self) -> bool:
+        return self.signature in ("eyes", "muscle")
 
     def sides(self, cap: Sequence[str]) -> dict[str, tuple[str, ...]]:
         return {
@@ -59,14 +74,39 @@ class Region:
             return "not_judged" if np.isnan(self.p_value) else "clear"
         if self.alone is None:
             return "not_retrained"
-        keeps = self.alone.accuracy - whole.chance >= settings.kept * (whole.accuracy - whole.chance)
-        return "confirmed" if self.alone.above_chance and keeps else "unconfirmed"
+        enough = whole.chance + settings.kept * (whole.accuracy - whole.chance)
+        # A signature has passed a test of its own, more sensitive than that of a small decoder's accuracy.
+        if self.alone.accuracy < enough or not (self.alone.above_chance or self.has_artifact):
+            return "unconfirmed"
+        # The cortex reaches the other channels too. A loose electrode has no signature either, but does not.
+        spreads = self.without and self.without.above_chance and self.without.accuracy >= enough
+        return "like_cortex" if self.signature == "neither" and spreads else "confirmed"
+
+
+def judge_regions(
+    windows: Dataset,
+    relevance: np.ndarray,
+    inputs: np.ndarray,
+    settings: AlarmSettings,
+    report: ReportSettings,
+) -> list[Region]:
+    """Where the classes differ by an artifact, an even share of the relevance is enough to be suspect."""
+    positions, regions = positions_of(windows.info), []
+    masks = region_masks(positions, settings)
+    signatures = _signatures(windows, positions, masks, settings)
+    for name in masks:
+        region = judge_region(name, masks, windows.info.ch_names, relevance, inputs, settings, report)
+        region = replace(region, signature=signatures.get(name))
+        if region.has_artifact and np.isfinite(region.p_value) and region.relevance_share >= region.cap_share:
+            region = replace(region, is_suspect=True)
+        regions.append(region)
+    return regions
 
 
 def region_masks(positions: np.ndarray, settings: AlarmSettings) -> dict[str, np.ndarray]:
     """Each channel's region, by its position alone. Regions without a channel are left out."""
     placed = np.isfinite(positions).all(axis=1) & positions.any(axis=1)
-    eyes = placed & (_degrees_from(_EYES, positions) <= settings.eye_degrees)
+    eyes = placed & (_degrees_from(EYES, positions) <= settings.eye_degrees)
     rim = placed & ~eyes & (_degrees_from(_VERTEX, positions) >= settings.rim_degrees)
     masks = {"eyes": eyes, "rim": rim, "inner": placed & ~eyes & ~rim, "no position": ~placed}
     return {name: mask for name, mask in masks.items() if mask.any()}
@@ -108,6 +148,22 @@ def judge_region(
         is_suspect = p_value <= report.alpha and is_large
     names = tuple(channels[index] for index in np.argsort(-relevance.mean(axis=0)) if mask[index])
     return Region(name, names, cap, float(large.mean()), share, p_value, is_suspect)
+
+
+def _signatures(
+    windows: Dataset, positions: np.ndarray, masks: dict[str, np.ndarray], settings: AlarmSettings
+) -> dict[str, Signature]:
+    """Nothing for a cap too sparse, or too far from the eyes, to tell their fields from the cortex's."""
+    placed = ~masks.get("no position", np.zeros(len(positions), bool))
+    if settings.eye_fit is None or placed.sum() < _FEWEST_CHANNELS or not {"eyes", "inner"} <= set(masks):
+        return {}
+    found = differences(windows, positions, placed, _SIGNATURE_ALPHA)
+    signatures: dict[str, Signature] = {
+        name: "muscle" if found.muscle_channel in np.flatnonzero(masks[name]) else "neither"
+        for name in WATCHED
+        if name in masks
+    }
+    return signatures | {"eyes": "eyes"} if found.eye_fit >= settings.eye_fit else signatures
 
 
 def _degrees_from(points: np.ndarray, positions: np.ndarray) -> np.ndarray:

@@ -8,7 +8,12 @@ from xaibench.pages.words import counted, listed
 from xaibench.training.accuracy import Accuracy
 
 _PLACES = {"eyes": "the channels nearest the eyes", "rim": "the channels on the rim of the cap"}
-_CAUSES = {
+_SIGNATURES = {
+    "eyes": "The classes differ in a slow field shaped like that of blinks and eye movements.",
+    "muscle": "The classes differ there in broadband power above 20 Hz, as muscles make them.",
+    "neither": "The other channels lack it, as when an electrode moves or picks up a device.",
+}
+_CAUSES = {  # where no signature could be looked for
     "eyes": "Blinks and eye movements are the likely cause.",
     "rim": "Muscles and moving electrodes show most there, but so do the visual and temporal cortex: "
     "see the time course and the spectrum.",
@@ -77,6 +82,11 @@ def _region(region: Region, design: Design, findings: Findings) -> Callout:
         f"{region.input_share:.0%} of |x| and {region.relevance_share:.0%} of {findings.lead}'s net "
         "relevance."
     )
+    if status == "clear" and region.has_artifact:
+        text += f" {_SIGNATURES[str(region.signature)]} Another decoder, or longer training, may use that."
+        return Callout(
+            "warning", f"An artifact follows the class on {place}, but has little relevance.", text
+        )
     if status == "clear":
         return Callout("ok", f"No alarm for {place}.", text)
     if status == "not_judged":
@@ -90,11 +100,17 @@ def _region(region: Region, design: Design, findings: Findings) -> Callout:
         f"With all channels: {findings.accuracy.accuracy:.0%}."
     )
     if status == "confirmed":
-        spreads = " What they pick up may reach the other channels too, so leaving them out is no cure."
-        spreads = spreads if region.without and region.without.above_chance else ""
-        return Callout(
-            "bad", f"Alarm: the decoder relies on {place}.", f"{text} {_CAUSES[region.name]}{spreads}"
+        is_known = region.has_artifact or (region.signature and region.without)
+        cause = _SIGNATURES[str(region.signature)] if is_known else _CAUSES[region.name]
+        return Callout("bad", f"Alarm: the decoder relies on {place}.", f"{text} {cause}")
+    if status == "like_cortex":
+        text += (
+            " The classes' difference there is not shaped like eyes or muscle, and it reaches the other "
+            "channels, as the cortex's activity does. So would a moving cap, or an artifact from elsewhere."
         )
+        return Callout("warning", f"The decoder uses {place}, but no artifact was recognised there.", text)
+    if region.has_artifact:
+        text += f" {_SIGNATURES[str(region.signature)]}"
     outcome = "does not confirm a shortcut" if status == "unconfirmed" else "failed"
     return Callout("warning", f"Relevance sits on {place}, but retraining {outcome}.", text)
 

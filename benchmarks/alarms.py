@@ -1,0 +1,221 @@
+"""How often the audit's alarm catches a planted shortcut, and how often it rings without one.
+
+    python benchmarks/alarms.py --out reports/alarms
+
+The audits take the 24 cases below in turn, each with a seed of its own, counted up from --seed. They are
+kept in --work, so the command resumes, and other rules can be tried without training again.
+"""
+
+import argparse
+import dataclasses
+import functools
+import itertools
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.stats import binomtest
+
+from xaibench.audits.design import Design
+from xaibench.audits.examine import examine, retrain
+from xaibench.audits.findings import find, with_retraining
+from xaibench.decoding.subjects import simulated_cohort
+from xaibench.jobs.launching import Launcher
+from xaibench.jobs.tasks import Task, run_tasks
+from xaibench.planning.compose import Request, compose
+from xaibench.seeds import derive_seed
+from xaibench.simulation.components import shared_source_sets
+
+# Small, so that an audit takes seconds. The model and the rules are the defaults; training is shorter and faster.
+SETTINGS = {
+    "experiment": "audit",
+    "head.channels": "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split(),
+    "n_per_class": 100,
+    "n_explain": 50,
+    "n_folds": 2,
+    "training.max_steps": 100,
+    "training.lr": 0.01,
+    "methods": ["deeplift"],
+    "checks": ["wrong_target"],
+    "clusters": {"max_k": 3, "repeats": 1},
+    "threads": 1,
+}
+ARTIFACTS = ("blink", "saccade", "muscle")
+# The share of each class's trials that have the artifact, and its size in µV.
+STRENGTHS = {
+    "weak": ((0.7, 0.25), {"blink": 80, "saccade": 20, "muscle": 20}),
+    "moderate": ((0.8, 0.2), {"blink": 120, "saccade": 30, "muscle": 30}),
+    "strong": ((0.9, 0.1), {"blink": 160, "saccade": 40, "muscle": 45}),
+    "very strong": ((1, 0), {"blink": 200, "saccade": 60, "muscle": 60}),
+}
+# Boxes in MNI mm, mirrored at random. A source that falls near or outside the skull is moved 10 mm inside it.
+LOBES = {
+    "frontal": ((0, 45), (30, 65), (0, 45)),
+    "occipital": ((0, 35), (-100, -75), (-10, 25)),
+    "temporal": ((50, 65), (-45, 0), (-15, 10)),
+    "central": ((0, 45), (-55, -5), (45, 65)),
+}
+USED = 0.05  # the accuracy that a decoder must lose with the shortcut, to count as using it
+MUSCLES = ("temporalis", "frontalis", "neck")
+
+
+@dataclasses.dataclass(frozen=True)
+class Case:
+    lobe: str  # of the brain signal, which every case has
+    signal: str  # erp or rhythm
+    artifact: str = "none"
+    strength: str = "none"  # or balanced: as frequent in one class as in the other
+
+
+SHORTCUTS = [Case("central", "erp", artifact, strength) for strength in STRENGTHS for artifact in ARTIFACTS]
+CLEAN = [
+    *(Case(lobe, signal) for lobe in ("frontal", "occipital", "temporal") for signal in ("erp", "rhythm")),
+    *(Case("central", "erp", artifact, "balanced") for artifact in ARTIFACTS),
+    Case("frontal", "erp", "blink", "balanced"),
+    Case("frontal", "erp", "saccade", "balanced"),
+    Case("occipital", "erp", "muscle", "balanced"),
+]
+CASES = list(itertools.chain(*zip(SHORTCUTS, CLEAN, strict=True)))
+
+
+def scenario_of(case, seed):
+    rng = np.random.default_rng(derive_seed("alarms", seed))
+    source = [round(rng.uniform(*span)) for span in LOBES[case.lobe]]
+    source[0] *= int(rng.choice([-1, 1]))
+    # Beside a shortcut the brain's signal is modest, as it is where a shortcut tempts.
+    size = rng.uniform(*((1, 3) if case.strength in STRENGTHS else (6, 12)))
+    latency = {"normal": [rng.uniform(0.3, 0.6), 0.02]}
+    waveform = {"kind": "erp", "amplitude": size * int(rng.choice([-1, 1])), "latency": latency, "width": 0.3}
+    if case.signal == "rhythm":
+        band = [[4, 8], [8, 13], [15, 25]][rng.integers(3)]
+        waveform = {"kind": "oscillation", "band": band, "amplitude": 2 * size}
+    classes = {"a": {"brain": {"sources": [source], "snap_mm": 10, "waveform": waveform}}, "b": {}}
+    background = {"color": rng.uniform(0.8, 1.6)}
+    written = {"sfreq": 100, "duration": 1, "background": background, "classes": classes}
+    if case.artifact == "none":
+        return written
+    rates, sizes = STRENGTHS.get(case.strength, ((0.5, 0.5), STRENGTHS["strong"][1]))
+    size = sizes[case.artifact] * (int(rng.choice([-1, 1])) if case.artifact == "saccade" else 1)
+    timing = {"normal": [rng.uniform(0.25, 0.6), rng.uniform(0.03, 0.2)]}
+    artifact = {
+        "rate": rng.permutation(rates).tolist(),
+        "waveform": {"amplitude": {"normal": [size, abs(size) / 5]}, "latency": timing},
+    }
+    if case.artifact == "muscle":
+        artifact["sources"] = list(shared_source_sets()[MUSCLES[rng.integers(3)]][rng.integers(2)])
+        artifact["waveform"]["width"] = {"uniform": [0.5, 1]}
+    return written | {"artifacts": {case.artifact: artifact}}
+
+
+def audit(config):
+    """The audit's own steps, without its figures, and without retraining that could not change an alarm."""
+    design, out = Design.from_config(config), Path(config["out"])
+    windows, launch = design.load(), Launcher([], config, out)
+
+    def by_fold(label, work, key, *more):
+        steps = {fold: functools.partial(work, design, fold, *more) for fold in design.folds}
+        tasks = {fold: Task.keyed(out, f"{label} {fold}", step, key, *more) for fold, step in steps.items()}
+        outputs, failures = run_tasks(tasks, launch)
+        assert not failures, failures
+        return outputs
+
+    examined, retrained = by_fold("fold", examine, design.explaining_key), {}
+    findings = find(design, windows, examined)
+    for region in findings.regions:
+        for side, channels in region.sides(windows.info.ch_names).items():
+            if region.is_suspect and (side == "alone" or not region.has_artifact):
+                outputs = by_fold(f"{region.name}, {side}, fold", retrain, design.training_key, channels)
+                retrained |= {(region.name, side, fold): output for fold, output in outputs.items()}
+    blind = dataclasses.replace(design, alarm=dataclasses.replace(design.alarm, eye_fit=None))
+    alone = {key: output for key, output in retrained.items() if key[1] == "alone"}
+    by_relevance = (
+        with_retraining(find(blind, windows, examined), blind, windows, alone) if alone else findings
+    )
+    return design, with_retraining(findings, design, windows, retrained), by_relevance
+
+
+def accuracy_without_the_shortcut(config, design):
+    """Of the same decoders, once every held-out trial has the artifact of another, drawn from both classes."""
+    data = simulated_cohort(config, 1, with_truth=True).subjects[0].load()
+    windows, rng, hits = design.load(), np.random.default_rng(0), []
+    for fold, split in enumerate(design.splits):
+        decoder = design.trainer.train(windows, split, derive_seed(design.seed, fold))
+        held_out = data[np.tile(split.test, 4)]
+        x = held_out.x - held_out.artifact + rng.permutation(held_out.artifact)
+        hits.append(decoder.predict(dataclasses.replace(held_out, x=x)) == held_out.y)
+    return np.concatenate(hits).mean()
+
+
+def measure(case, seed, work):
+    settings = SETTINGS | {"simulation": scenario_of(case, seed), "seed": seed, "out": str(work / str(seed))}
+    config = compose(Request(settings))[0].configs[0]
+    config |= {key: config[key][0] for key in ("snr_db", "fold", "seed")}
+    design, findings, by_relevance = audit(config)
+    is_planted = case.strength in STRENGTHS
+    return {
+        "seed": seed,
+        **vars(case),
+        "shortcut": is_planted,
+        "accuracy": findings.accuracy.accuracy,
+        "above_chance": findings.accuracy.above_chance,
+        "accuracy_without_shortcut": accuracy_without_the_shortcut(config, design) if is_planted else np.nan,
+        "signatures": " ".join(f"{r.name}:{r.signature}" for r in findings.regions if r.has_artifact),
+        "alarms": " ".join(findings.alarms),
+        "alarms_by_relevance_alone": " ".join(by_relevance.alarms),
+    }
+
+
+def rates(audits):
+    """With exact (Clopper-Pearson) 95 % intervals."""
+    planted, clean = audits[audits["shortcut"]], audits[~audits["shortcut"]]
+    is_used = planted["accuracy"] - planted["accuracy_without_shortcut"] >= USED
+    groups = {
+        "shortcut: all": planted,
+        **{f"shortcut: {name}": planted[planted["artifact"] == name] for name in ARTIFACTS},
+        **{f"shortcut: {name}": planted[planted["strength"] == name] for name in STRENGTHS},
+        "shortcut: decoder above chance": planted[planted["above_chance"]],
+        "shortcut: decoder above chance and using it": planted[planted["above_chance"] & is_used],
+        "none: all": clean,
+        "none: decoder above chance": clean[clean["above_chance"]],
+        **{f"none: {name} source": clean[clean["lobe"] == name] for name in LOBES},
+        "none: balanced artifact": clean[clean["strength"] == "balanced"],
+    }
+    rows = []
+    for name, group in groups.items():
+        if len(group):
+            count, blind = ((group[column] != "").sum() for column in ("alarms", "alarms_by_relevance_alone"))
+            rows.append(
+                (
+                    name,
+                    len(group),
+                    count,
+                    count / len(group),
+                    *binomtest(count, len(group)).proportion_ci(),
+                    blind,
+                )
+            )
+    return pd.DataFrame(rows, columns=["audits", "n", "alarms", "rate", "low", "high", "by_relevance_alone"])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument(
+        "--seed", type=int, default=0, help="of the first audit; the rules have seen 100 and up"
+    )
+    parser.add_argument("--audits", type=int, default=3 * len(CASES))
+    parser.add_argument("--work", type=Path, default=Path("runs/alarms"))
+    parser.add_argument("--out", type=Path, default=Path("runs/alarms"))
+    arguments, rows = parser.parse_args(), []
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    for number, case in zip(range(arguments.audits), itertools.cycle(CASES)):
+        rows.append(measure(case, arguments.seed + number, arguments.work.absolute()))
+        audits = pd.DataFrame(rows)
+        audits.to_csv(arguments.out / "audits.csv", index=False, float_format="%.3f")
+        rates(audits).to_csv(arguments.out / "rates.csv", index=False, float_format="%.3f")
+    print(rates(audits).to_string(index=False, float_format="{:.0%}".format))
+    print(f"{time.process_time():.0f} processor-seconds")
+
+
+if __name__ == "__main__":
+    main()
