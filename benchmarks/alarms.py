@@ -27,10 +27,11 @@ from xaibench.planning.compose import Request, compose
 from xaibench.seeds import derive_seed
 from xaibench.simulation.components import shared_source_sets
 
-# Small, so that an audit takes seconds. The model and the rules are the defaults; training is shorter and faster.
+CAP = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
+# Small, so that an audit takes seconds. Model and rules are the defaults; training is shorter and faster.
 SETTINGS = {
     "experiment": "audit",
-    "head.channels": "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split(),
+    "head.channels": CAP.split(),
     "n_per_class": 100,
     "n_explain": 50,
     "n_folds": 2,
@@ -136,7 +137,7 @@ def audit(config):
 
 
 def accuracy_without_the_shortcut(config, design):
-    """Of the same decoders, once every held-out trial has the artifact of another, drawn from both classes."""
+    """Of the same decoders, once every held-out trial has the artifact of another, of either class."""
     data = simulated_cohort(config, 1, with_truth=True).subjects[0].load()
     windows, rng, hits = design.load(), np.random.default_rng(0), []
     for fold, split in enumerate(design.splits):

@@ -1,0 +1,125 @@
+"""Artifacts against the cortex under the same electrodes."""
+
+import dataclasses
+import functools
+
+import numpy as np
+import pytest
+
+import xaibench
+from xaibench.audits.regions import AlarmSettings, Region, judge_regions
+from xaibench.config import CONFIG_ROOT, parse, read_yaml
+from xaibench.decoding.decoders import with_channels
+from xaibench.recordings import ReadSettings, cut_epochs, read_recordings
+from xaibench.training.accuracy import Accuracy
+from xaibench.verdict.settings import ReportSettings
+
+ALARM = parse(AlarmSettings, read_yaml(CONFIG_ROOT / "experiments/audit.yaml")["alarm"], "alarm")
+REPORT = parse(ReportSettings, read_yaml(CONFIG_ROOT / "conf/report/default.yaml"), "report")
+ERP = {"kind": "erp", "amplitude": 20, "latency": 0.4, "width": 0.3}
+NEITHER = {"eyes": "neither", "rim": "neither"}
+
+
+def simulated(source=(-40, -21, 51), waveform=ERP, n_classes=2, **artifacts):
+    classes = {"a": {"brain": {"sources": list(source), "waveform": waveform}}}
+    classes |= {name: {} for name in "bc"[: n_classes - 1]}
+    scenario = {"sfreq": 100, "duration": 1, "classes": classes, "artifacts": artifacts}
+    return xaibench.simulate(scenario, n_per_class=50, seed=100)
+
+
+@functools.cache
+def with_blinks():
+    return simulated(blink={"rate": [0.9, 0.1]})
+
+
+def judged(windows, settings=ALARM, on_eyes=1.0):
+    names = windows.info.ch_names
+    even = np.random.default_rng(0).normal(1, 0.01, (40, len(names))) / len(names)
+    relevance = even * np.where(np.char.startswith(names, "Fp"), on_eyes, 1)
+    return judge_regions(windows, relevance / relevance.sum(axis=1).mean(), even, settings, REPORT)
+
+
+def signatures(windows, settings=ALARM):
+    return {region.name: region.signature for region in judged(windows, settings) if region.signature}
+
+
+@pytest.mark.parametrize(
+    ("artifacts", "expected"),
+    [
+        ({"blink": {"rate": [0.8, 0.2]}}, {"eyes": "eyes"}),
+        (
+            {"saccade": {"rate": [0, 0, 0.8], "waveform": {"amplitude": -30}}, "n_classes": 3},
+            {"eyes": "eyes"},
+        ),
+        ({"muscle": {"rate": [0.1, 0.9], "sources": "temporalis", "together": True}}, {"rim": "muscle"}),
+        ({"muscle": {"rate": [0.9, 0.1], "sources": "frontalis", "together": True}}, {"eyes": "muscle"}),
+        ({name: {"rate": 0.5} for name in ("blink", "saccade", "muscle")}, {}),
+    ],
+)
+def test_an_artifact_is_recognised_if_it_follows_the_class(artifacts, expected):
+    assert signatures(simulated(**artifacts)) == NEITHER | expected
+
+
+def test_blinks_at_any_time_are_recognised_once_a_high_pass_has_taken_their_mean():
+    data = with_blinks()
+    centred = dataclasses.replace(data, x=data.x - data.x.mean(axis=-1, keepdims=True))
+    assert signatures(centred)["eyes"] == "eyes"
+
+
+@pytest.mark.parametrize(
+    ("source", "waveform"),
+    [
+        ((-25, 50, 20), ERP),
+        ((20, -90, 5), ERP),
+        ((20, -90, 5), {"kind": "oscillation", "frequency": 30, "amplitude": 20}),
+        ((-25, 50, 20), {"kind": "oscillation", "band": [15, 25], "amplitude": 30}),
+    ],
+)
+def test_the_cortex_under_the_same_channels_has_no_signature(source, waveform):
+    assert signatures(simulated(source, waveform)) == NEITHER
+
+
+def test_real_saccades_are_recognised(real_data):
+    recordings = read_recordings(tuple(map(str, sorted(real_data.glob("eegmmidb/*.edf")))), ReadSettings())
+    epochs = cut_epochs(recordings, ["T1", "T2"], 0, 1, (0.5, 40), "average", None)[0]
+    assert signatures(epochs) == NEITHER | {"eyes": "eyes"}
+
+
+def test_no_signature_is_looked_for_on_a_sparse_cap_or_one_without_eye_channels_or_if_switched_off():
+    data = with_blinks()
+    assert not signatures(with_channels(data, ["Fp1", "Fp2", "Cz", "T7", "T8"]))
+    assert not signatures(with_channels(data, [name for name in data.info.ch_names if name[0] in "CPT"]))
+    assert not signatures(data, dataclasses.replace(ALARM, eye_fit=None))
+
+
+def test_flat_channels_and_few_samples_give_no_signature():
+    data = with_blinks()
+    assert signatures(dataclasses.replace(data, x=0 * data.x)) == NEITHER
+    assert signatures(dataclasses.replace(data, x=data.x[..., :2])[:3]) == NEITHER
+
+
+@pytest.mark.parametrize(
+    ("on_eyes", "eye_fit", "is_suspect"), [(1.1, 0.85, True), (0.9, 0.85, False), (1.1, None, False)]
+)
+def test_with_a_signature_an_even_share_of_relevance_is_suspect(on_eyes, eye_fit, is_suspect):
+    eyes = judged(with_blinks(), dataclasses.replace(ALARM, eye_fit=eye_fit), on_eyes)[0]
+    assert eyes.is_suspect == is_suspect
+
+
+@pytest.mark.parametrize(
+    ("signature", "alone", "without", "status"),
+    [
+        ("neither", (0.9, True), (0.9, True), "like_cortex"),
+        ("neither", (0.9, True), (0.5, False), "confirmed"),
+        (None, (0.9, True), (0.9, True), "confirmed"),
+        ("eyes", (0.9, True), (0.9, True), "confirmed"),
+        ("muscle", (0.75, False), (0.9, True), "confirmed"),
+        ("muscle", (0.6, True), (0.9, True), "unconfirmed"),
+    ],
+)
+def test_an_alarm_needs_a_signature_or_a_skill_that_the_other_channels_lack(
+    signature, alone, without, status
+):
+    alone, without, whole = (Accuracy(one[0], 0.5, one[1], 0, 99) for one in (alone, without, (0.9, True)))
+    region = Region("rim", ("T7",), 0.2, 0.2, 0.6, 0.0, True, alone, without, signature)
+    assert region.status(whole, ALARM) == status
