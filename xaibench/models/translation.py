@@ -123,7 +123,7 @@ def _front(function: Function, x: np.ndarray) -> Iterator[Layer]:
     """A function from epochs to epochs, as spatial filters @ x @ temporal filters + an offset."""
     (n_channels, n_times), size = x.shape[1:], x.std() or 1.0
     generator = np.random.default_rng(0)
-    across: np.ndarray = size * generator.normal(size=n_channels)
+    across = generator.normal(scale=size, size=(n_channels,))
     along = generator.normal(size=n_times)
     offset = function(np.zeros_like(x[:1]))[0]
     # One channel at a time gives the spatial filters, but for a factor; one sample at a time, the rest.
