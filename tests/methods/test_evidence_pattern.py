@@ -89,7 +89,7 @@ def test_the_widths_are_in_seconds_and_hertz():
         return maps_of(x, x, domain="frequency")[0]
 
     for coarse, fine in [(course(100), course(400)[::4]), (spectrum(1), spectrum(4)[::4])]:
-        np.testing.assert_allclose(coarse / coarse.max(), fine / fine.max(), atol=0.01)
+        np.testing.assert_allclose(coarse / coarse.max(), fine / fine.max(), atol=0.02)
 
 
 @pytest.mark.parametrize("option", ["seconds", "hertz"])

@@ -15,6 +15,7 @@ from xaibench.methods.passes import Passes
 from xaibench.registry import method
 
 _AGAINST = 0.1  # the weight, in the frequency map, of evidence against the class
+_FLOOR = 1e-6  # of the mean power, so that whitening does not raise a band that a filter has emptied
 
 
 @method("evidence_pattern", spectrum="own")
@@ -31,12 +32,13 @@ def evidence_pattern(passes: Passes, seconds: float = 0.02, hertz: float = 2.0) 
     v_for, v_against = _blur(by_frequency.relu(), bins), _blur((-by_frequency).relu(), bins)
     v = v_for + _AGAINST * v_against
     power = _blur(rfft(x).abs().square().mean(dim=1, keepdim=True), bins)
+    power = power + _FLOOR * power.mean(dim=2, keepdim=True)
 
-    whitened = irfft(rfft(x) * (v.sqrt() / power).sqrt().nan_to_num(0, 0), n_times)
+    whitened = irfft(rfft(x) * (v**0.25 / power).sqrt().nan_to_num(0, 0), n_times)
     pattern = (whitened * w) @ whitened.mT @ g
 
     if passes.domain == "time":
-        maps = w * _rms(pattern, samples)
+        maps = w * _rms(w * pattern, samples)
     else:
         maps = v.copysign(v_for - v_against) * power.sqrt() * _rms(rfft(pattern), bins)
     return _shares(maps) * by_time.relu().sum(dim=2, keepdim=True)
