@@ -11,7 +11,7 @@ checks: [truth, gain, rival]
 plugins: [tricks.py]
 methods: [
   saliency, deconvolution, guided_backprop, input_x_gradient, lrp, deeplift, guided_gradcam, gradcam, gradcam_pp,
-  scorecam, layercam, fullgrad, pattern, expected_gradients, gated_input, gated_pattern,
+  scorecam, layercam, fullgrad, pattern, expected_gradients, gated_input, gated_pattern, evidence_pattern,
   one_point, cubed, blind_detector, signed_saliency, salted_detector, class_average]
 training:
   max_steps: 250
