@@ -3,8 +3,10 @@ import pytest
 from scipy import stats
 
 from xaibench.config import CONFIG_ROOT, parse, read_yaml
+from xaibench.dataset import Dataset
 from xaibench.jobs.tasks import Output
 from xaibench.studies.blinks.findings import Findings
+from xaibench.studies.blinks.measures import signed_relevance
 from xaibench.studies.blinks.page import verdicts
 from xaibench.studies.blinks.settings import Blinks
 from xaibench.verdict.settings import ReportSettings
@@ -58,7 +60,7 @@ def test_the_conditions_are_the_seven_of_the_dissertation():
 def test_a_planted_gain_is_found_by_a_paired_t_test_even_if_a_decoder_is_missing():
     results = made_up(8, gain=0.15)
     del results["S0", "none"]
-    findings = Findings.of(results, BLINKS, REPORT)
+    findings = Findings.of(results, {}, BLINKS, REPORT)
     after, before = (
         [results[f"S{subject}", name].facts["as_trained"]["accuracy"] for subject in range(1, 8)]
         for name in ("biased 90%", "none")
@@ -68,19 +70,37 @@ def test_a_planted_gain_is_found_by_a_paired_t_test_even_if_a_decoder_is_missing
 
 
 def test_noise_alone_correlates_the_change_with_clean_accuracy_and_is_no_finding():
-    findings = Findings.of(made_up(60), BLINKS, REPORT)
+    findings = Findings.of(made_up(60), {}, BLINKS, REPORT)
     assert (findings.effects["r_change"] < -0.5).all()
     assert verdicts(findings)[2].answer == "Not shown"
 
 
 def test_a_method_exposes_the_shortcut_only_by_rising_and_by_beating_x():
-    findings = Findings.of(made_up(8), BLINKS, REPORT)
+    findings = Findings.of(made_up(8), {}, BLINKS, REPORT)
     assert findings.contrast == ("biased 90%", "balanced 50%")
     assert findings.methods.query("exposes")["method"].tolist() == ["exposing"]
 
 
+def test_by_sign_a_method_exposes_the_shortcut_by_rising_alone():
+    outputs = made_up(8)
+    signed = Findings.of(outputs, outputs, BLINKS, REPORT).signed
+    assert signed.query("exposes")["method"].tolist() == ["exposing", "faint"]
+
+
+def test_a_linear_decoders_signed_relevance_on_a_blink_is_what_it_adds_to_the_logits_difference():
+    rng, truth = np.random.default_rng(0), np.zeros((5, 3, 20))
+    truth[..., 5:9] = 1
+    weights, blink = rng.normal(size=(2, 3, 20)), rng.normal(size=truth.shape) * truth
+    x = blink + rng.normal(size=truth.shape) * (1 - truth)
+    windows = Dataset(x, np.zeros(5), None, (), artifact_truth=truth)
+    net = signed_relevance(weights[0] * x, weights[1] * x, windows).values[:, 0]
+    np.testing.assert_allclose(net, np.einsum("ect,kct->ek", blink, weights) @ [1, -1])
+
+
 def test_two_subjects_are_too_few_for_any_verdict():
-    assert {card.answer for card in verdicts(Findings.of(made_up(2, 0.2), BLINKS, REPORT))} == {"Not tested"}
+    assert {card.answer for card in verdicts(Findings.of(made_up(2, 0.2), {}, BLINKS, REPORT))} == {
+        "Not tested"
+    }
 
 
 def test_a_decoder_that_learns_the_blinks_fails_without_them(run_study):
@@ -91,6 +111,8 @@ def test_a_decoder_that_learns_the_blinks_fails_without_them(run_study):
     assert biased["accuracy"] > 0.9 and biased["removed"] < 0.65
     method = done.results["methods"][0]
     assert method["biased"] > method["balanced"] and method["over_input"] > 0
+    signed = done.results["signed"][0]
+    assert signed["biased"] > 0.1 + abs(signed["balanced"]) and signed["r"] > 0.5
 
 
 def test_the_study_runs_on_recordings_with_their_own_blinks(run_study, real_data):

@@ -1,19 +1,19 @@
 """What blinks do to a decoder, and which methods show it (Sujatha Ravindran's dissertation, chapter 5)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 from xaibench.decoding.choices import methods_key
 from xaibench.jobs.job import Launch
-from xaibench.jobs.tasks import Task, run_tasks
+from xaibench.jobs.tasks import Output, Task, run_tasks
 from xaibench.pages.frame import Ending, Frame
 from xaibench.seeds import fingerprint
 from xaibench.studies.blinks.data import Data
 from xaibench.studies.blinks.findings import Findings
-from xaibench.studies.blinks.measures import decode
+from xaibench.studies.blinks.measures import decode, weigh
 from xaibench.studies.blinks.page import page_of
-from xaibench.studies.blinks.settings import Settings
+from xaibench.studies.blinks.settings import Dose, Settings
 
 
 def run(config: Mapping[str, Any], launch: Launch) -> Ending:
@@ -21,26 +21,32 @@ def run(config: Mapping[str, Any], launch: Launch) -> Ending:
     data = Data.of(config, settings)
     decoding = settings.windows, settings.trainer.key, settings.n_folds, settings.folds, settings.seed
     key = fingerprint(data.key, decoding, methods_key(settings.choices), settings.n_explain)
-    tasks = {
-        (subject.name, dose.name): Task.keyed(
-            frame.out,
-            f"{subject.name}, {dose.name}",
-            partial(decode, data, subject, dose),
-            subject.key,
-            dose,
-            key,
-        )
-        for subject in data.cohort.subjects
-        for dose in settings.blinks.doses
-    }
-    outputs, failures = run_tasks(tasks, launch)
+
+    def tasks(measure: Callable[..., Output], suffix: str, doses: list[Dose]) -> dict[tuple[str, str], Task]:
+        return {
+            (subject.name, dose.name): Task.keyed(
+                frame.out,
+                f"{subject.name}, {dose.name}{suffix}",
+                partial(measure, data, subject, dose),
+                *(subject.key, dose, key),
+            )
+            for subject in data.cohort.subjects
+            for dose in doses
+        }
+
+    doses = list(settings.blinks.doses)
+    outputs, failures = run_tasks(tasks(decode, "", doses), launch)
     if not outputs:
         return Ending("No decoder could be trained.", None, tuple(failures))
-    findings = Findings.of(outputs, settings.blinks, settings.report)
+    contrasted = tasks(weigh, ", signed", [dose for dose in doses if dose.name in settings.blinks.contrast])
+    signed, more_failures = run_tasks(
+        {key: task for key, task in contrasted.items() if key in outputs}, launch
+    )
+    findings = Findings.of(outputs, signed, settings.blinks, settings.report)
     return frame.publish(
         *page_of(data, findings),
-        {name: getattr(findings, name) for name in ("decoders", "effects", "methods")},
+        {name: getattr(findings, name) for name in ("decoders", "effects", "methods", "signed")},
         is_simulated=data.cohort.is_simulated,
         notes=[*data.cohort.notes, *findings.notes],
-        failures=[*failures, *findings.failures],
+        failures=[*failures, *more_failures, *findings.failures],
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,13 +22,14 @@ class Findings:
     effects: pd.DataFrame  # a row for each dose of blinks, against none
     shares: pd.DataFrame  # method × dose: the mean share of |relevance| on the blink
     contrast: tuple[str, ...]
-    methods: pd.DataFrame  # a row for each method, under that contrast
+    methods: pd.DataFrame  # a row for each method, under that contrast, by magnitudes
+    signed: pd.DataFrame  # the same by signed relevance
     alpha: float
     notes: list[str]
     failures: list[str]
 
     @classmethod
-    def of(cls, outputs: Outputs, blinks: Blinks, report: ReportSettings) -> "Findings":
+    def of(cls, outputs: Outputs, signed: Outputs, blinks: Blinks, report: ReportSettings) -> "Findings":
         decoders = pd.DataFrame(
             {"subject": subject, "condition": dose, **output.facts["as_trained"]}
             | {"removed": output.facts["removed"]["accuracy"]}
@@ -35,7 +37,8 @@ class Findings:
         )
         scores, names = _scores(outputs), [dose.name for dose in blinks.doses[1:]]
         shares = scores.groupby(["method", "condition"])["share"].mean().unstack()
-        refused = scores[["status", "method", "reason"]].drop_duplicates().to_numpy()
+        nets = _scores(signed)
+        refused = pd.concat([scores, nets])[["status", "method", "reason"]].drop_duplicates().to_numpy()
         notes = [f"{m} does not apply: {why}." for status, m, why in refused if status == "not_applicable"]
         notes += [
             f"{method} gave an empty map, which has no share, in {empty:,} of {n + empty:,} windows."
@@ -49,7 +52,8 @@ class Findings:
             _effects(decoders, names, report),
             shares.reindex(index=scores["method"].unique(), columns=names),
             blinks.contrast,
-            _methods(scores, blinks.contrast, report),
+            _by_magnitude(scores, blinks.contrast, report),
+            _by_sign(nets, blinks.contrast, report),
             report.alpha,
             notes,
             [f"{method} failed: {why}" for status, method, why in refused if status == "failed"],
@@ -62,8 +66,8 @@ def _scores(outputs: Outputs) -> pd.DataFrame:
         for (subject, dose), output in outputs.items()
         for method, summary in output.facts["shares"].items()
     ]
-    columns = ["subject", "condition", "method", "share", "n", "n_undefined", "status", "reason"]
-    return pd.DataFrame(rows, columns=columns).astype({"share": float})
+    columns = ["subject", "condition", "method", "share", "r", "n", "n_undefined", "status", "reason"]
+    return pd.DataFrame(rows, columns=columns).astype({"share": float, "r": float})
 
 
 def _effects(decoders: pd.DataFrame, doses: list[str], report: ReportSettings) -> pd.DataFrame:
@@ -90,25 +94,39 @@ def _effects(decoders: pd.DataFrame, doses: list[str], report: ReportSettings) -
     )
 
 
-def _methods(scores: pd.DataFrame, contrast: tuple[str, ...], report: ReportSettings) -> pd.DataFrame:
-    """To expose the shortcut is to mark blinks more when they predict the class, and more than |x| does."""
-    pairs = {
-        method: own.pivot(index="subject", columns="condition", values="share").reindex(columns=contrast)
+def _by_sign(nets: pd.DataFrame, contrast: tuple[str, ...], report: ReportSettings) -> pd.DataFrame:
+    """To expose the shortcut is to find more for the first class in its blinks when they predict it."""
+    methods, biased = _rises(_pairs(nets, contrast), report), nets[nets["condition"].isin(contrast[:1])]
+    r = methods["method"].map(biased.groupby("method")["r"].mean())
+    return methods.assign(r=r, exposes=methods["p"] <= report.alpha)
+
+
+def _by_magnitude(scores: pd.DataFrame, contrast: tuple[str, ...], report: ReportSettings) -> pd.DataFrame:
+    """Magnitudes show it if they mark blinks more when they predict the class, and more than |x| does."""
+    pairs = _pairs(scores, contrast)
+    methods = _rises({method: one for method, one in pairs.items() if method not in MODEL_FREE}, report)
+    over_input = [(pairs[m].dropna() - pairs["input_magnitude"])["biased"].mean() for m in methods["method"]]
+    return methods.assign(
+        over_input=over_input, exposes=(methods["p"] <= report.alpha) & (np.array(over_input) > 0)
+    )
+
+
+def _pairs(scores: pd.DataFrame, contrast: tuple[str, ...]) -> dict[Any, pd.DataFrame]:
+    """By method, each subject's share under the biased and the balanced dose."""
+    return {
+        method: own.pivot(index="subject", columns="condition", values="share")
+        .reindex(columns=contrast)
+        .set_axis(["biased", "balanced"], axis=1)
         for method, own in scores.groupby("method", sort=False)
         if contrast
     }
-    tested = {
-        m: one.dropna().set_axis(["biased", "balanced"], axis=1)
-        for m, one in pairs.items()
-        if m not in MODEL_FREE
-    }
-    methods = paired({m: one["biased"] - one["balanced"] for m, one in tested.items()}, report, rises=True)
-    methods = methods.rename(columns={"name": "method", "change": "rise"}).assign(
-        biased=[one["biased"].mean() for one in tested.values()],
-        balanced=[one["balanced"].mean() for one in tested.values()],
-        over_input=[(one["biased"] - pairs["input_magnitude"].iloc[:, 0]).mean() for one in tested.values()],
-    )
-    methods["exposes"] = (methods["p"] <= report.alpha) & (methods["over_input"] > 0)
+
+
+def _rises(pairs: Mapping[str, pd.DataFrame], report: ReportSettings) -> pd.DataFrame:
+    methods = paired({m: one["biased"] - one["balanced"] for m, one in pairs.items()}, report, rises=True)
+    for dose in ("biased", "balanced"):
+        methods[dose] = [one.dropna()[dose].mean() for one in pairs.values()]
+    methods = methods.rename(columns={"name": "method", "change": "rise"})
     return methods.sort_values("rise", ascending=False, kind="stable")
 
 

@@ -33,13 +33,6 @@ _RELATIONS: Columns = {
     "r": "r of reliance",
     "r_p": ("p", ".2g"),
 }
-_RISES: Columns = {
-    "method": "Method",
-    "n": "Subjects",
-    "biased": "Biased",
-    "balanced": "Balanced",
-    "rise": "Rise",
-}
 
 
 def verdicts(findings: Findings) -> list[Card]:
@@ -51,7 +44,13 @@ def verdicts(findings: Findings) -> list[Card]:
         _card("Do weak decoders lean on them most?", biased, "r", "r_p", -1, alpha),
         _card("Does the shortcut cost real skill?", biased, "removed_change", "removed_p", -1, alpha),
     ]
-    return [*filter(None, cards), *filter(None, [_methods_card(findings)])]
+    signed = "signed relevance on blinks favours the first class more when they predict it"
+    unsigned = "|relevance| is larger on blinks when they predict the class, and larger than |x| is there"
+    cards.append(
+        _methods_card("Which methods expose the shortcut?", findings.signed, findings.contrast, signed)
+    )
+    cards.append(_methods_card("Do magnitudes alone show it?", findings.methods, findings.contrast, unsigned))
+    return [*filter(None, cards)]
 
 
 def page_of(data: Data, findings: Findings) -> tuple[Page, str]:
@@ -116,19 +115,24 @@ def _card(question: str, rows: pd.DataFrame, value: str, p: str, sign: int, alph
     return Card(question, counted(rows["n"].max(), "subject"), answer, tone, text)
 
 
-def _methods_card(findings: Findings) -> Card | None:
-    methods, question = findings.methods, "Which methods expose the shortcut?"
+def _methods_card(question: str, methods: pd.DataFrame, contrast: tuple[str, ...], test: str) -> Card | None:
     if methods.empty:
         return None
-    context = " against ".join(findings.contrast)
+    context, exposing = " against ".join(contrast), methods[methods["exposes"]]["method"]
     if methods["p"].isna().all():
         return Card(question, context, "Not tested", "neutral", f"A test needs {FEWEST_SUBJECTS} subjects.")
-    exposing = methods[methods["exposes"]]["method"]
     if exposing.empty:
-        text = "None marks the blinks both more when they predict the class, and more than |x| does."
-        return Card(question, context, "None shown", "neutral", text)
-    text = f"{listed(exposing)}: more relevance on blinks when they predict the class, and more than |x| has."
-    return Card(question, context, f"{len(exposing)} of {len(methods)}", "ok", text)
+        return Card(question, context, "None shown", "neutral", f"For no method is it shown that {test}.")
+    return Card(
+        question, context, f"{len(exposing)} of {len(methods)}", "ok", f"For {listed(exposing)}, {test}."
+    )
+
+
+def _methods_table(name: str, caption: str, methods: pd.DataFrame, own: Columns) -> Table:
+    words = np.select([methods["p"].isna(), methods["exposes"]], ["not tested", "yes"], "no")
+    columns: Columns = {"method": "Method", "n": "Subjects", "biased": "Biased", "balanced": "Balanced"}
+    columns = {**columns, "rise": "Rise", "p": ("p", ".2g"), **own, "exposes": "Exposes it"}
+    return Table.of(name, caption, methods.assign(exposes=words), columns, tones={"yes": "ok"})
 
 
 def _relevance_blocks(findings: Findings) -> list[Block]:
@@ -137,23 +141,27 @@ def _relevance_blocks(findings: Findings) -> list[Block]:
     blocks: list[Block] = [
         Plot(
             "relevance",
-            "The share of relevance that falls in the blink's time, for the class that the decoder chose, in "
-            "held-out windows that hold a blink. The last two rows never see the model.",
+            "The share of |relevance| that falls in the blink's time, for the class that the decoder chose, "
+            "in held-out windows that hold a blink. The last two rows never see the model.",
             partial(_draw_shares, findings.shares),
             (8, 1 + 0.24 * len(findings.shares)),
         )
     ]
-    if findings.contrast:
-        methods = findings.methods.assign(exposes=findings.methods["exposes"].map({True: "yes", False: "no"}))
-        methods.loc[methods["p"].isna(), "exposes"] = "not tested"
-        caption = (
-            f"That share under {' and under '.join(findings.contrast)}, the balanced condition nearest in "
-            "its number of blinks. A method exposes the shortcut if its share rises (one-sided paired "
-            "t-test, Holm-corrected) and lies above that of |x|."
-        )
-        columns: Columns = {**_RISES, "p": ("p", ".2g"), "over_input": "Above |x|", "exposes": "Exposes it"}
-        blocks.append(Table.of("methods", caption, methods, columns, tones={"yes": "ok"}))
-    return blocks
+    if not findings.contrast:
+        return blocks
+    signed = (
+        "The first class's map less the second's, summed over the blink's time, as a share of its total "
+        f"magnitude; under {' and under '.join(findings.contrast)}, the balanced condition nearest in its "
+        "number of blinks. A method exposes the shortcut if that rises (one-sided paired t-test, "
+        "Holm-corrected). r correlates the sum, over a biased decoder's windows, with what the blink adds to "
+        "the difference between the two logits."
+    )
+    unsigned = "The same test of the share of |relevance|, which must also lie above that of |x|."
+    return [
+        _methods_table("signed", signed, findings.signed, {"r": "r"}),
+        *blocks,
+        _methods_table("methods", unsigned, findings.methods, {"over_input": "Above |x|"}),
+    ]
 
 
 def _method(data: Data, findings: Findings) -> str:
