@@ -16,5 +16,7 @@ decoder:
   n_gaussians: 2
   shrinkage: 1.0e-4
   windows_per_state: 1500
+remedy: {n_components: 2, shrinkage: 0.1}  # tested beside it, as is shrinkage LDA; null: only LDA
+after_cue: [0.35, 0.55]  # s: all three are also tested on the windows that end this far into a block
 n_folds: 5
 permute_labels: false  # true: only the control, with labels shuffled among blocks

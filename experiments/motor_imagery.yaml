@@ -23,6 +23,7 @@ ica:  # null: no ICA
   n_components: 10
   max_iter: 50
   max_samples: 5000
+z_score: true      # each trial to its baseline; false only subtracts its mean
 decoder_sfreq: 32  # Hz, after cleaning; null: as recorded
 windows: {length: 1.5, step: 0.45}
 
@@ -35,6 +36,7 @@ training:
   validate_every: 6
   validation_share: 0.25
   max_validation: 256
+yardstick: {band: [7, 30], start: 0.5}  # csp_lda on whole trials, beside the model; null: none
 n_folds: 5
 fold: 0
 permute_labels: false

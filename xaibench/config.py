@@ -49,9 +49,17 @@ def parse(kind: type[T], value: object, where: str) -> T:
 
 
 def parse_keys(kind: type[T], config: Mapping[str, Any], **ready: object) -> T:
-    """A dataclass whose fields, but for those that are `ready`, are keys at the top of the config."""
-    hints = get_type_hints(kind)
-    return kind(**{key: _parse(hints[key], config[key], key) for key in hints if key not in ready}, **ready)
+    """A dataclass whose fields are `ready`, or keys at the top of the config, or left at their defaults."""
+    given = {}
+    for field in dataclasses.fields(kind):  # type: ignore[arg-type]
+        if field.name in config and field.name not in ready:
+            given[field.name] = _parse(get_type_hints(kind)[field.name], config[field.name], field.name)
+        elif field.name not in ready:
+            require(
+                field.default is not dataclasses.MISSING,
+                f"{field.name} is missing. Add it to the experiment.",
+            )
+    return kind(**given, **ready)
 
 
 def require(condition: object, message: str) -> None:

@@ -33,7 +33,7 @@ def test_a_stored_folder_resumes_without_training_and_gives_what_it_gave(
     out = unpack(name, tmp_path)
     before = (out / ("decoders.csv" if name == "run" else "results.json")).read_text()
     monkeypatch.setattr("torch.optim.AdamW", lambda *arguments, **options: pytest.fail("it trained"))
-    monkeypatch.setattr("xaibench.studies.intent.LFDA.fit", lambda *arguments: pytest.fail("it trained"))
+    monkeypatch.setattr("xaibench.studies.intent.score", lambda *arguments: pytest.fail("it trained"))
     done = run_study(*COMMANDS[name].split())
     assert done.status == 0, done.err
     if name == "run":

@@ -139,7 +139,7 @@ def test_permuted_labels_give_chance_except_under_the_leaky_split(run_study):
     control = scores_of(run_study(*SMALL, "permute_labels=true"))
     assert set(control) == {("blocks", True), ("windows", True), ("replay", True)}
     assert control["blocks", True] == scores["blocks", True]
-    assert len(set((run.out / "tasks").iterdir()) - stored) == 1  # the replay; the rest is reused
+    assert len(set((run.out / "tasks").iterdir()) - stored) == 6  # the replay and the yardsticks
 
 
 def test_recordings_run_by_subject_and_one_with_too_few_blocks_is_noted(run_study, tmp_path):
@@ -181,3 +181,21 @@ def test_windows_just_after_the_public_recordings_cue_hold_its_known_eye_movemen
     lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
     accuracy = cross_val_score(lda, windows.x(rows), windows.y[rows]).mean()
     assert accuracy > 0.85
+
+
+def test_lda_and_the_remedy_find_a_response_to_the_cue_that_the_papers_setting_overfits(run_study, tmp_path):
+    rng, y = np.random.default_rng(0), np.resize([0, 1], 40)
+    eeg = rng.normal(0, 1e-5, (32, 40, 60))
+    eeg[:4, :, 4:10] += 1.2e-5 * (2 * y[:, None] - 1) * np.array([1, -1, 1, -1])[:, None, None]
+    names = mne.channels.make_standard_montage("biosemi32").ch_names
+    raw = mne.io.RawArray(eeg.reshape(32, -1), mne.create_info(names, 20, "eeg"), verbose="error")
+    raw.set_annotations(mne.Annotations(3 * np.arange(40), 3, y)).save(
+        tmp_path / "a_raw.fif", verbose="error"
+    )
+    small = "features.rate=20", "n_folds=4", "decoder.windows_per_state=100"
+    run = run_study("run", "experiment=intent", "data=a_raw.fif", *small)
+    found = {(row["windows"], row["decoder"]): row["accuracy"] for row in run.results["yardsticks"]}
+    cued = {decoder: found["after the cue", decoder] for decoder in ("LFDA", "LDA", "remedy")}
+    assert min(cued["LDA"], cued["remedy"]) > max(0.85, cued["LFDA"] + 0.1) and found["all", "LDA"] < 0.7
+    late = run_study("run", "experiment=intent", "data=a_raw.fif", *small, "after_cue=[5,6]")
+    assert late.status == 0 and "too few blocks that reach after_cue" in (late.out / "report.md").read_text()

@@ -84,6 +84,7 @@ def test_permuted_labels_give_chance(run_study):
     assert np.mean([subject["accuracy"] for subject in run.results["subjects"]]) == pytest.approx(
         0.5, abs=0.12
     )
+    assert min(subject["csp_lda_p"] for subject in run.results["subjects"]) > 0.01
     assert "The labels were permuted" in (run.out / "report.md").read_text()
 
 
@@ -116,3 +117,15 @@ def test_one_recorded_subject_is_told_what_it_cannot_answer(run_study, tmp_path)
 def test_bad_settings_are_refused_before_any_training(run_study, setting, said):
     run = run_study(*SMALL, "ica=null", setting)
     assert run.status and said in run.err and not (run.out / "weights").exists()
+
+
+def test_csp_and_lda_show_that_a_model_at_chance_missed_a_signal(run_study):
+    alone = "strategies.motor.n_subjects=1", "strategies.occipital.n_subjects=0", "ica=null"
+    alone += ("simulation.sfreq=64",)
+    run = run_study(*SMALL, *alone, "training.max_steps=0")
+    (subject,) = run.results["subjects"]
+    assert not subject["above_chance"] and subject["csp_lda"] > 0.85
+    advice = (run.out / "report.md").read_text().replace("\\", "").split("explain that decoder: ")[1]
+    plain = [setting for setting in SMALL if not setting.startswith("model.")]
+    (subject,) = run_study(*plain, *alone, *advice.splitlines()[0].split()).results["subjects"]
+    assert subject["above_chance"]

@@ -44,6 +44,7 @@ class SessionWindows:
     ends: np.ndarray  # (windows,), samples
     block: np.ndarray  # (windows,)
     y: np.ndarray  # (windows,)
+    age: np.ndarray  # (windows,), s from the block's first usable sample to the window's end
 
     @classmethod
     def of(cls, session: Session, features: Features) -> "SessionWindows":
@@ -55,8 +56,16 @@ class SessionWindows:
             )
             offset += len(block_at)
         filtered = np.hstack([CausalFilter(features, session.sfreq)(eeg) for eeg in session.stretches])
-        block = np.concatenate(session.blocks)[np.concatenate(ends)]
-        return cls(filtered, lags, np.concatenate(ends), block, session.states[block])
+        everywhere, last = np.concatenate(session.blocks), np.concatenate(ends)
+        (names, starts), block = np.unique(everywhere, return_index=True), everywhere[last]
+        age = (last - starts[np.searchsorted(names, block)]) / session.sfreq
+        return cls(filtered, lags, last, block, session.states[block], age)
+
+    def within(self, span: tuple[float, float]) -> "SessionWindows":
+        rows = (self.age > span[0] - 1e-9) & (self.age < span[1] + 1e-9)
+        return dataclasses.replace(
+            self, **{name: vars(self)[name][rows] for name in ("ends", "block", "y", "age")}
+        )
 
     def x(self, rows: np.ndarray) -> np.ndarray:
         return window_vectors(self.filtered, self.ends[rows], self.lags)

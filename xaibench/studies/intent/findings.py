@@ -11,6 +11,7 @@ from xaibench.jobs.tasks import Output
 from xaibench.studies.intent.data import NO_BLOCK
 from xaibench.training.accuracy import Accuracy, measure_accuracy
 
+_TOO_SHORT = "has too few blocks that reach after_cue, and is not tested there"
 _PLACE = ["subject", "scoring", "permuted"]
 _MEASURED = list(Accuracy.__dataclass_fields__)
 
@@ -18,22 +19,29 @@ _MEASURED = list(Accuracy.__dataclass_fields__)
 @dataclass(frozen=True, eq=False)
 class Findings:
     scores: pd.DataFrame  # a row for each subject, scoring and labelling
+    yardsticks: pd.DataFrame  # a row for each subject, choice of windows and decoder, on unseen blocks
     timings: pd.DataFrame  # a row for each replay
     replays: dict[str, Output]
-    gaps: list[str]  # why a replay has no score
+    gaps: list[str]  # why a score is lacking
     state_names: tuple[str, ...]
 
     @classmethod
     def of(
-        cls, outputs: Mapping[tuple[str, str, bool], Output], states: tuple[str, ...], alpha: float
+        cls,
+        outputs: Mapping[tuple[str, str, Any], Output],
+        states: tuple[str, ...],
+        alpha: float,
+        permuted: bool,
     ) -> "Findings":
-        scores, timings, replays, gaps = [], [], {}, []
-        for (subject, scoring, permuted), output in outputs.items():
+        """`outputs` are by subject, scoring and labelling; or by subject, windows and decoder."""
+        scores, yardsticks, timings, replays, gaps = [], [], [], {}, []
+        for (subject, scoring, variant), output in outputs.items():
             arrays = output.arrays
+            if not arrays:
+                why = f"was not replayed: {output.facts['reason']}" if output.facts else _TOO_SHORT
+                gaps.append(f"{subject} {why}.")
+                continue
             if scoring == "replay":
-                if not arrays:
-                    gaps.append(f"{subject} was not replayed: {output.facts['reason']}.")
-                    continue
                 replays[subject], ms = output, 1000 * arrays["seconds"]
                 timings.append(
                     (subject, len(ms), ms.mean(), np.percentile(ms, 95), output.facts["fit_seconds"])
@@ -45,14 +53,23 @@ class Findings:
             y, predicted, block = (
                 arrays[name][arrays["y"] != NO_BLOCK] for name in ("y", "predicted", "block")
             )
-            scores.append(
-                (subject, scoring, permuted, *vars(measure_accuracy(y, predicted, alpha, block)).values())
+            measured = vars(measure_accuracy(y, predicted, alpha, block)).values()
+            (scores if isinstance(variant, bool) else yardsticks).append(
+                (subject, scoring, variant, *measured)
             )
-        times = pd.DataFrame(
-            timings, columns=["subject", "n_decisions", "mean_ms", "percentile_95_ms", "fit_seconds"]
+            if (scoring, variant) == ("blocks", permuted):
+                yardsticks.append((subject, "all", "LFDA", *measured))
+        return cls(
+            pd.DataFrame(scores, columns=_PLACE + _MEASURED),
+            pd.DataFrame(yardsticks, columns=["subject", "windows", "decoder", *_MEASURED]),
+            pd.DataFrame(
+                timings, columns=["subject", "n_decisions", "mean_ms", "percentile_95_ms", "fit_seconds"]
+            ),
+            replays,
+            list(dict.fromkeys(gaps)),
+            states,
         )
-        return cls(pd.DataFrame(scores, columns=_PLACE + _MEASURED), times, replays, gaps, states)
 
     def record(self) -> dict[str, Any]:
         scores = self.scores[_PLACE].assign(result=self.scores[_MEASURED].to_dict("records"))
-        return {"scores": scores, "replays": self.timings}
+        return {"scores": scores, "yardsticks": self.yardsticks, "replays": self.timings}

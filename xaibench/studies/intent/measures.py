@@ -3,8 +3,10 @@
 import dataclasses
 import time
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import StratifiedKFold
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -42,26 +44,46 @@ SPLITS = {"blocks": split_by_blocks, "windows": split_by_windows}
 
 
 def score(load: Load, settings: Settings, scoring: str) -> Output:
-    session = load()
-    if settings.permute_labels:
-        blocks, states = np.unique(SessionWindows.of(session, settings.features).block), session.states.copy()
-        states[blocks] = np.random.default_rng(derive_seed(settings.seed, "permute")).permutation(
-            states[blocks]
-        )
-        session = dataclasses.replace(session, states=states)
-    return replay(session, settings) if scoring == "replay" else cross_validate(session, settings, scoring)
+    session = _labelled(load(), settings)
+    if scoring == "replay":
+        return replay(session, settings)
+    windows = SessionWindows.of(session, settings.features)
+    return cross_validate(windows, settings, scoring, settings.decoder)
 
 
-def fit(decoder: DecoderSettings, x: np.ndarray, y: np.ndarray, seed: int) -> Pipeline:
+def compare(load: Load, settings: Settings, decoder: DecoderSettings | None, span: Any) -> Output:
+    """That decoder, or else shrinkage LDA, on unseen blocks: on all their windows, or those in `span`."""
+    session = _labelled(load(), settings)
+    windows = SessionWindows.of(session, settings.features).within(span or (0, np.inf))
+    counts = np.bincount(session.states[np.unique(windows.block)], minlength=len(session.state_names))
+    if counts.min() < settings.n_folds:
+        return Output({})
+    return cross_validate(windows, settings, "blocks", decoder)
+
+
+def _labelled(session: Session, settings: Settings) -> Session:
+    if not settings.permute_labels:
+        return session
+    blocks, states = np.unique(SessionWindows.of(session, settings.features).block), session.states.copy()
+    states[blocks] = np.random.default_rng(derive_seed(settings.seed, "permute")).permutation(states[blocks])
+    return dataclasses.replace(session, states=states)
+
+
+def fit(decoder: DecoderSettings | None, x: np.ndarray, y: np.ndarray, seed: int) -> Pipeline:
+    if decoder is None:
+        return make_pipeline(StandardScaler(), LinearDiscriminantAnalysis("lsqr", "auto")).fit(x, y)
     sizes = decoder.n_components, decoder.n_neighbors, decoder.n_gaussians
     return make_pipeline(StandardScaler(), LFDAGMM(*sizes, decoder.shrinkage, seed % 2**32)).fit(x, y)
 
 
-def cross_validate(session: Session, settings: Settings, split: str) -> Output:
+def cross_validate(
+    windows: SessionWindows, settings: Settings, split: str, decoder: DecoderSettings | None
+) -> Output:
     """The state, the prediction and the block of every window tested."""
-    decoder, seed = settings.decoder, settings.seed
-    windows, tested, predicted = SessionWindows.of(session, settings.features), [], []
-    folds = SPLITS[split](windows, settings.n_folds, decoder.windows_per_state, derive_seed(seed, "split"))
+    seed, tested, predicted = settings.seed, [], []
+    folds = SPLITS[split](
+        windows, settings.n_folds, settings.decoder.windows_per_state, derive_seed(seed, "split")
+    )
     for fold, (train, test) in enumerate(folds):
         fitted = fit(decoder, windows.x(train), windows.y[train], derive_seed(seed, "fit", fold))
         tested.append(test)

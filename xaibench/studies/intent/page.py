@@ -7,23 +7,37 @@ from xaibench.pages.page import Block, Bullets, Callout, Columns, Page, Paragrap
 from xaibench.pages.style import GREY, PALETTE
 from xaibench.pages.words import shortened
 from xaibench.studies.intent.findings import Findings
-from xaibench.studies.intent.settings import Settings
+from xaibench.studies.intent.settings import Settings, Yardsticks
 
 _SCORINGS = {"blocks": "Unseen blocks", "windows": "Random windows (leaky)", "replay": "Causal replay"}
 _LABELS = {False: "true", True: "permuted"}
+_ACCURACY: Columns = {
+    "accuracy": ("Accuracy", ".1%"),
+    "n_test": "Blocks",
+    "p_value": ("p", ".4f"),
+    "above_chance": "Above chance",
+}
 _SHOWN_SECONDS = 60
 
 
-def page_of(settings: Settings, findings: Findings, is_simulated: bool) -> tuple[Page, str]:
+def page_of(
+    settings: Settings, yardsticks: Yardsticks, findings: Findings, is_simulated: bool
+) -> tuple[Page, str]:
     decoder, rate, lines = settings.decoder, settings.features.rate, []
     for scoring, own in findings.scores.groupby("scoring", sort=False):
         means = own.groupby("permuted")["accuracy"].mean()
         parts = (f"{mean:.1%} with {_LABELS[permuted]} labels" for permuted, mean in means.items())
         lines.append(f"{_SCORINGS[scoring]}: {', '.join(parts)}.")
+    for where, own in findings.yardsticks.groupby("windows", sort=False):
+        parts = (
+            f"{name} {mean:.1%}"
+            for name, mean in own.groupby("decoder", sort=False)["accuracy"].mean().items()
+        )
+        lines.append(f"Unseen blocks, {'all windows' if where == 'all' else where}: {', '.join(parts)}.")
     lines.append(f"Chance is {1 / len(findings.state_names):.1%}.")
     if len(timings := findings.timings["mean_ms"]):
         lines.append(f"A decision takes {timings.mean():.1f} ms of CPU; one is due every {1000 / rate:g} ms.")
-    first: list[Block] = [Bullets(lines), *_warnings(findings, is_simulated)]
+    first: list[Block] = [Bullets([*lines, *findings.gaps]), *_warnings(findings, is_simulated)]
     subtitle = (
         f"{', '.join(findings.state_names)}: LFDA to at most {decoder.n_components} dimensions and "
         f"{decoder.n_gaussians} Gaussians a state, after Kilicarslan et al."
@@ -31,6 +45,7 @@ def page_of(settings: Settings, findings: Findings, is_simulated: bool) -> tuple
     sections = [
         Section("Findings", first),
         Section("Splits", _splits(findings)),
+        Section("Yardsticks", _yardsticks(findings, yardsticks)),
         Section("Replay", _replay(findings, rate)),
     ]
     return Page("Movement intent", subtitle, sections), "\n".join(lines)
@@ -76,15 +91,7 @@ def _splits(findings: Findings) -> list[Block]:
         axes.set(xlabel="", ylim=(0, 100), ylabel="Balanced accuracy (%)")
         sns.move_legend(axes, "upper left", bbox_to_anchor=(1, 1))
 
-    columns: Columns = {
-        "subject": "Subject",
-        "scoring": "Tested on",
-        "labels": "Labels",
-        "accuracy": ("Accuracy", ".1%"),
-        "n_test": "Blocks",
-        "p_value": ("p", ".4f"),
-        "above_chance": "Above chance",
-    }
+    columns = {"subject": "Subject", "scoring": "Tested on", "labels": "Labels", **_ACCURACY}
     bars = "One decoder, scored in three ways. Whiskers span the subjects; the dashed line is chance."
     caption = "Balanced accuracy over all tested windows. p comes from permuting whole blocks' labels."
     return (
@@ -94,10 +101,23 @@ def _splits(findings: Findings) -> list[Block]:
     )
 
 
+def _yardsticks(findings: Findings, settings: Yardsticks) -> list[Block]:
+    caption = "On unseen blocks. LDA has Ledoit and Wolf's shrinkage."
+    if remedy := settings.remedy:
+        caption += (
+            f" The remedy is LFDA to {remedy.n_components} dimensions with shrinkage {remedy.shrinkage:g}."
+        )
+    if span := settings.after_cue:
+        caption += (
+            f" After the cue, only windows that end {span[0]:g} to {span[1]:g} s into a block are used."
+        )
+    columns = {"subject": "Subject", "windows": "Windows", "decoder": "Decoder", **_ACCURACY}
+    return [Table.of("yardsticks", caption, findings.yardsticks, columns)] if len(findings.yardsticks) else []
+
+
 def _replay(findings: Findings, rate: float) -> list[Block]:
-    blocks: list[Block] = [Paragraph(gap) for gap in findings.gaps]
     if not findings.replays:
-        return blocks
+        return []
     subject, output = next(iter(findings.replays.items()))
     shown = slice(round(_SHOWN_SECONDS * rate))
     y, probabilities = output.arrays["y"][shown], output.arrays["probabilities"][shown]
@@ -123,7 +143,6 @@ def _replay(findings: Findings, rate: float) -> list[Block]:
     caption = f"{subject}: each state's probability (line) and when it was the label (shaded)."
     return [
         Paragraph(text),
-        *blocks,
         Plot("replay", caption, draw, (9, 0.6 + 0.8 * len(findings.state_names))),
         Table("timing", "CPU time for one decision: filter, window, projection and mixtures.", frame),
     ]

@@ -48,3 +48,30 @@ class Settings:
             config["fold"] is None, "This study pools all its folds. Remove fold=, and lower n_folds instead."
         )
         return parse_keys(cls, config)
+
+
+@dataclass(frozen=True)
+class Remedy:
+    n_components: int
+    shrinkage: float
+
+    def __post_init__(self) -> None:
+        require(
+            min(self.n_components, self.shrinkage) > 0, "remedy.n_components and shrinkage must be above 0."
+        )
+
+
+@dataclass(frozen=True)
+class Yardsticks:
+    """What the decoder is held against on unseen blocks, beside shrinkage LDA."""
+
+    remedy: Remedy | None = None  # the same decoder with these settings
+    after_cue: tuple[float, float] | None = (
+        None  # s: a second test, of windows that end this far into a block
+    )
+
+    def __post_init__(self) -> None:
+        first, last = self.after_cue or (0, 1)
+        require(
+            0 <= first < last, "after_cue must be [start, stop] in seconds from a block's start, or null."
+        )

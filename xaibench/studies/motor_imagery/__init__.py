@@ -11,7 +11,7 @@ from xaibench.jobs.tasks import Task, run_tasks
 from xaibench.pages.frame import Ending, Frame
 from xaibench.studies.motor_imagery.data import Data
 from xaibench.studies.motor_imagery.findings import Findings, FoldClusters
-from xaibench.studies.motor_imagery.measures import decode_alone, decode_pretrained
+from xaibench.studies.motor_imagery.measures import decode_alone, decode_by_csp, decode_pretrained
 from xaibench.studies.motor_imagery.page import page_of
 from xaibench.studies.motor_imagery.settings import Settings
 
@@ -34,6 +34,18 @@ def run(config: Mapping[str, Any], launch: Launch) -> Ending:
     if not alone:
         return Ending("No decoder could be trained.", None, tuple(failures))
     failures += failures_among(output.facts.get("refusals", {}) for output in alone.values())
+    yardsticks = {
+        (fold, number): Task.keyed(
+            frame.out,
+            f"{subjects[number].name} fold {fold} csp_lda",
+            partial(decode_by_csp, data, number, fold, settings.yardstick),
+            (subjects[number].key, data.preparation, settings.yardstick),
+        )
+        for fold, number in alone
+        if settings.yardstick
+    }
+    by_csp, more_failures = run_tasks(yardsticks, launch)
+    failures += more_failures
 
     # Each fold has its own clusters, since one fold's validation trials are another's test trials.
     by_fold = {
@@ -58,7 +70,7 @@ def run(config: Mapping[str, Any], launch: Launch) -> Ending:
         if donors
     }
     pretrained, more_failures = run_tasks(pretraining, launch)
-    findings = Findings.of(data, alone, by_fold, pretrained)
+    findings = Findings.of(data, alone, by_csp, by_fold, pretrained)
     return frame.publish(
         *page_of(data, findings),
         findings.record(),

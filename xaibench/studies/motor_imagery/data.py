@@ -59,6 +59,12 @@ class Data:
         trials = cohort.subjects[0].load()
         _check(preparation, trials)
         _folds(preparation, trials, cohort.subjects[0])
+        if yardstick := settings.yardstick:
+            low, high = yardstick.band
+            require(
+                0 < low < min(high, trials.info["sfreq"] / 2),
+                "yardstick.band must be [low, high] in Hz. Lower it, or set yardstick=null.",
+            )
         windows, wanted = _windows(preparation, trials[:2]), set(map(channel_key, settings.montage))
         channels = windows.info.ch_names
         montage = tuple(name for name in channels if channel_key(name) in wanted)
@@ -122,10 +128,10 @@ class Data:
         )
 
 
-def against_baseline(trials: Dataset) -> Dataset:
-    """The time from the event on, each trial and channel z-scored to its own time before the event."""
+def against_baseline(trials: Dataset, z_score: bool = True) -> Dataset:
+    """The time from the event on, each trial and channel centred or z-scored to its time before it."""
     before, after = np.split(trials.x, [_n_before(trials)], axis=-1)
-    spread = before.std(axis=-1, keepdims=True)
+    spread = before.std(axis=-1, keepdims=True) if z_score else 1.0
     x = (after - before.mean(axis=-1, keepdims=True)) / np.where(spread > 0, spread, np.inf)
     return dataclasses.replace(trials, x=x.astype(np.float32), tmin=0.0)
 
@@ -140,7 +146,7 @@ def _folds(steps: Preparation, trials: Dataset, subject: Subject) -> list[Split]
 
 
 def _windows(steps: Preparation, trials: Dataset) -> Dataset:
-    trials = against_baseline(trials)
+    trials = against_baseline(trials, steps.z_score)
     if steps.decoder_sfreq not in (None, trials.info["sfreq"]):
         epochs = trials.to_epochs().resample(steps.decoder_sfreq, method="polyphase", verbose="error")
         trials = dataclasses.replace(trials, x=(epochs.get_data() * 1e6).astype(np.float32), info=epochs.info)

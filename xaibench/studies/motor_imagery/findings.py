@@ -72,10 +72,11 @@ class Findings:
         cls,
         data: Data,
         alone: Mapping[tuple[int, int], Output],
+        by_csp: Mapping[tuple[int, int], Output],
         by_fold: dict[int, FoldClusters],
         pretrained: Mapping[tuple[int, str], Output],
     ) -> "Findings":
-        """`alone` is by fold and subject, and `pretrained` by fold and condition."""
+        """`alone` and `by_csp` are by fold and subject, and `pretrained` by fold and condition."""
         scores = {}
         for (fold, number), output in alone.items():
             predictions = {name: output.arrays[name] for name in ("alone", "montage")} | {
@@ -88,7 +89,13 @@ class Findings:
             }
         table = pd.DataFrame.from_dict(scores, "index").rename_axis(["fold", "subject"])
         montage = _montage(data, by_fold, table["montage"] - table["alone"])
-        return cls(by_fold, _subjects(data, alone), *montage, *_pretraining(data, table), _notes(data, alone))
+        return cls(
+            by_fold,
+            _subjects(data, alone).join(_yardstick(data, by_csp), on="subject"),
+            *montage,
+            *_pretraining(data, table),
+            _notes(data, alone),
+        )
 
     def record(self) -> dict[str, Any]:
         frames = {name: value for name, value in vars(self).items() if isinstance(value, pd.DataFrame)}
@@ -118,6 +125,16 @@ def _subjects(data: Data, alone: Mapping[tuple[int, int], Output]) -> pd.DataFra
                 | {"montage": balanced_accuracy_score(y, narrow), "n_removed": removed}
             )
     return pd.DataFrame(rows)
+
+
+def _yardstick(data: Data, by_csp: Mapping[tuple[int, int], Output]) -> pd.DataFrame:
+    rows = {}
+    for number, name in enumerate(data.subjects):
+        if own := [output.arrays for (_, its), output in by_csp.items() if its == number]:
+            y, predicted = (np.concatenate([arrays[key] for arrays in own]) for key in ("y", "predicted"))
+            found = measure_accuracy(y, predicted, data.settings.trainer.training.alpha)
+            rows[name] = found.accuracy, found.p_value
+    return pd.DataFrame.from_dict(rows, "index", float, ["csp_lda", "csp_lda_p"]).reindex(data.subjects)
 
 
 def _montage(

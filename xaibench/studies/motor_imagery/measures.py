@@ -2,15 +2,19 @@
 
 from collections.abc import Sequence
 
+import mne
 import numpy as np
 from sklearn.metrics import balanced_accuracy_score
 
+from xaibench.bands import band_pass
 from xaibench.dataset import Dataset
 from xaibench.decoding.decoders import with_channels
 from xaibench.decoding.splits import groups_of
 from xaibench.jobs.tasks import Output
+from xaibench.models.classical import csp_lda
 from xaibench.seeds import derive_seed
 from xaibench.studies.motor_imagery.data import Data, Prepared
+from xaibench.studies.motor_imagery.settings import Yardstick
 from xaibench.training.folds import Split
 
 
@@ -54,6 +58,20 @@ def decode_pretrained(data: Data, donors: Sequence[int], recipients: Sequence[in
         decoder = data.settings.trainer.train(own.windows, own.split, _seed(data, number, fold), pretrained)
         arrays[str(number)] = decoder.predict(own.windows[own.split.test])
     return Output(arrays)
+
+
+def decode_by_csp(data: Data, number: int, fold: int, yardstick: Yardstick) -> Output:
+    """On whole trials, at the EEG's own rate and amplitude. Validation trials train it too."""
+    trials, split, _ = data.cleaned(number, fold)
+    (low, high), sfreq = yardstick.band, trials.info["sfreq"]
+    x = band_pass(trials.x, sfreq, (low, high if high < sfreq / 2 else None), causal=False)
+    x, known = (
+        x[..., trials.times >= min(yardstick.start, trials.times[-1] / 2)],
+        np.r_[split.train, split.validation],
+    )
+    with mne.use_log_level("error"):
+        fitted = csp_lda(*x.shape[1:], len(trials.class_names)).fit(x[known], trials.y[known])
+        return Output({"y": trials.y[split.test], "predicted": fitted.predict(x[split.test])})
 
 
 def pooled(subjects: Sequence[Prepared]) -> tuple[Dataset, Split]:

@@ -23,6 +23,9 @@ from xaibench.studies.motor_imagery.data import Data
 from xaibench.studies.motor_imagery.findings import Findings
 from xaibench.studies.over_subjects import FEWEST_SUBJECTS
 
+_FEW_TRIALS = (
+    "model=csp_lda z_score=false filters.band=[7,30] decoder_sfreq=null windows.length=null ica=null"
+)
 _PAIRED: Columns = {"change": ("Change", "+.1%"), "low": ("From", "+.1%"), "high": ("To", "+.1%")}
 
 
@@ -49,6 +52,11 @@ def _summary(data: Data, findings: Findings) -> list[str]:
         f"Mean accuracy is {subjects['accuracy'].mean():.1%} (chance {subjects['chance'].iloc[0]:.0%}); "
         f"{subjects['above_chance'].sum()} of {len(subjects)} subjects are above chance."
     ]
+    if subjects["csp_lda"].notna().any():
+        n_above = (subjects["csp_lda_p"] <= data.settings.trainer.training.alpha).sum()
+        lines.append(
+            f"CSP and LDA on the same test trials: {subjects['csp_lda'].mean():.1%}; {n_above} above chance."
+        )
     scored = [one for found in findings.by_fold.values() for one in found.agreements.values()]
     if scored := [one for one in scored if np.isfinite(one.windows)]:
         index = np.mean([one.windows for one in scored])
@@ -79,6 +87,12 @@ def _warnings(data: Data, findings: Findings) -> list[Block]:
     if at_chance := findings.subjects.query("not above_chance")["subject"].tolist():
         text = f"{', '.join(at_chance)}. Their maps are clustered with the rest, and may show only noise."
         blocks.append(Callout("warning", "Not above chance:", text))
+    learnable = findings.subjects["csp_lda_p"] <= data.settings.trainer.training.alpha
+    if missed := findings.subjects[learnable].query("not above_chance")["subject"].tolist():
+        text = (
+            f"{', '.join(missed)}. The signal is there. With few trials, explain that decoder: {_FEW_TRIALS}"
+        )
+        blocks.append(Callout("warning", "CSP and LDA decode what this model does not:", text))
     if len(findings.subjects) == 1:
         text = (
             "Its clusters are kinds of window, not kinds of people. Whether strategies differ between "
@@ -103,10 +117,13 @@ def _decoders(findings: Findings) -> list[Block]:
         "p_value": ("p", ".4f"),
         "above_chance": "Above chance",
         "montage": ("Montage", ".1%"),
+        "csp_lda": ("CSP and LDA", ".1%"),
+        "csp_lda_p": ("Its p", ".4f"),
         "n_removed": ("Components removed", ".1f"),
     }
     columns = {key: column for key, column in columns.items() if findings.subjects[key].notna().any()}
     caption = "Balanced accuracy on the test trials' windows. p, for all channels, permutes whole trials."
+    caption += " CSP and LDA decide once for each trial." if "csp_lda" in columns else ""
     return [Table.of("decoders", caption, findings.subjects, columns)]
 
 

@@ -11,6 +11,7 @@ from xaibench.decoding.clusters import ClusterSettings
 from xaibench.decoding.decoders import Trainer
 from xaibench.decoding.windows import Windowing
 from xaibench.methods.choice import Choice
+from xaibench.seeds import added
 from xaibench.studies.motor_imagery.selection import PretrainingSettings
 from xaibench.verdict.settings import ReportSettings
 
@@ -27,6 +28,15 @@ class Preparation:
     validation_share: float
     permute_labels: bool
     seed: int
+    z_score: bool = added(True)
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """What CSP and LDA see of each cleaned trial."""
+
+    band: tuple[float, float] = (7.0, 30.0)  # Hz
+    start: float = 0.5  # s from the event; it runs to the trial's end
 
 
 @dataclass(frozen=True)
@@ -40,6 +50,7 @@ class Settings:
     trainer: Trainer
     folds: tuple[int, ...]
     method: Choice
+    yardstick: Yardstick | None = Yardstick()
 
     @classmethod
     def of(cls, config: Mapping[str, Any]) -> "Settings":
