@@ -2,9 +2,12 @@
 
 import ast
 import contextlib
+import functools
 import inspect
 import marshal
+import os
 import sys
+import time
 import types
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -13,6 +16,8 @@ from pathlib import Path
 from typing import Any
 
 _PYC_HEADER = 16
+_CLOCK_SLACK = 2  # s, between this machine's clock and the disk's
+_ALTERING = ("append", "extend", "insert", "pop", "remove", "reverse", "sort", "update", "setdefault")
 _PLAIN = (ast.Constant, ast.Name, ast.Attribute, ast.Tuple, ast.List, ast.Dict, ast.BinOp, ast.UnaryOp)
 
 
@@ -20,6 +25,8 @@ def was_edited(module: types.ModuleType, *held: Any) -> bool:
     """`held` are its functions and classes as the user has them, which may be from before a reload."""
     path = Path(str(module.__file__))
     if type(module.__loader__) is not SourceFileLoader or not path.is_file():  # an import hook may rewrite it
+        return False
+    if max(path.stat().st_mtime, path.stat().st_ctime) < _process_start() - _CLOCK_SLACK:
         return False
     try:
         tree = ast.parse(path.read_bytes())
@@ -35,6 +42,15 @@ def was_edited(module: types.ModuleType, *held: Any) -> bool:
     return _Source(tree, compiled, vars(module)).differs(tree.body, names)
 
 
+@functools.cache
+def _process_start() -> float:
+    """Where the system does not say, any file may be newer."""
+    with contextlib.suppress(OSError, AttributeError):
+        ticks = int(Path("/proc/self/stat").read_text().rpartition(")")[2].split()[19])
+        return time.time() - time.clock_gettime(time.CLOCK_BOOTTIME) + ticks / os.sysconf("SC_CLK_TCK")
+    return 0.0
+
+
 class _Source:
     """Holds functions, defaults, bases and constants against the live ones, without running the file."""
 
@@ -44,6 +60,7 @@ class _Source:
         nodes = list(ast.walk(tree))
         self.rebound = {name for node in nodes if isinstance(node, ast.Global) for name in node.names}
         self.rebound |= {n.attr for n in nodes if isinstance(n, ast.Attribute) and _is_set_on_class(n)}
+        self.rebound |= {name for node in nodes if (name := _changed_in_place(node))}
 
     def differs(self, body: list[ast.stmt], names: Mapping[str, Any]) -> bool:
         counts = Counter(name for statement in body for name in _bound_by(statement))
@@ -109,6 +126,15 @@ def _bound_by(statement: ast.stmt) -> list[str]:
 
 def _is_set_on_class(node: ast.Attribute) -> bool:
     return isinstance(node.ctx, ast.Store) and ast.unparse(node.value) != "self"
+
+
+def _changed_in_place(node: ast.AST) -> str | None:
+    """The name of the list or dict that this fills or alters."""
+    is_set = isinstance(node, ast.Subscript) and not isinstance(node.ctx, ast.Load)
+    inner = getattr(node, "value", None) if is_set or getattr(node, "attr", None) in _ALTERING else None
+    while isinstance(inner, ast.Subscript):
+        inner = inner.value
+    return getattr(inner, "id", None) or getattr(inner, "attr", None)
 
 
 def _nested(code: types.CodeType) -> Iterator[types.CodeType]:

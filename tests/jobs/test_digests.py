@@ -2,12 +2,14 @@
 
 import importlib
 import sys
+import time
 import warnings
 from functools import partial
 
 import cloudpickle
 import pytest
 
+from xaibench import edited
 from xaibench.jobs.job import Job
 from xaibench.jobs.worker import Worker
 from xaibench.plugins import code_digest
@@ -21,6 +23,9 @@ from its_helper import width
 DEPTH, SEEN, CALLS = 2, [], 0
 SIZES = {"hidden": 8}
 SHIFT = int("1")
+TABLE, NAMES = {"a": 1}, ["a"]
+TABLE["b"] = 2
+NAMES.append("b")
 
 class Kind(enum.IntEnum):
     ONE = 1
@@ -129,3 +134,12 @@ def test_a_queued_job_refuses_a_model_that_was_edited_since_it_was_submitted(fre
     sent = cloudpickle.dumps(Worker([Job("one", print)], tmp_path, "cpu", []))
     edit(tmp_path, "return 6", "return 7")
     assert "its_helper.py was edited during the run" in cloudpickle.loads(sent).run(0)["failure"]
+
+
+def test_a_file_that_is_older_than_the_process_is_taken_at_its_word(fresh_import, monkeypatch):
+    module = fresh_import()
+    before = code_digest(module.Net, "Net")
+    assert time.time() - 86400 < edited._process_start() < time.time() or sys.platform != "linux"
+    module.SIZES["filled by another module"] = 1
+    monkeypatch.setattr(edited, "_process_start", lambda: time.time() + 10)
+    assert code_digest(module.Net, "Net") == before

@@ -2,12 +2,14 @@
 
 import argparse
 import codecs
+import gc
 import io
 import os
 import shlex
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -95,6 +97,20 @@ def _write_any_text() -> None:
             stream.reconfigure(errors="xaibench")
 
 
+@contextmanager
+def _lasting_imports() -> Iterator[None]:
+    """What libraries make as they load is never garbage, and searching it takes a fifth of their time."""
+    if "torch" in sys.modules or not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _dispatch(argv: list[str]) -> int:
     layout: dict[str, Any] = {"epilog": _EXAMPLES, "formatter_class": argparse.RawDescriptionHelpFormatter}
     if not argv or argv[0].startswith("-"):
@@ -138,7 +154,8 @@ def _dispatch(argv: list[str]) -> int:
         from xaibench.cli.simulating import write_simulations
 
         return write_simulations(request)
-    from xaibench.cli.running import run, show_settings
+    with _lasting_imports():
+        from xaibench.cli.running import run, show_settings
 
     if command == "audit":
         request.settings.setdefault("experiment", "audit")
