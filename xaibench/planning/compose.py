@@ -177,7 +177,7 @@ def _plain(value: Any) -> Any:
 
 def _is_distribution(value: Any) -> bool:
     """One of these replaces another; merged, they would be two."""
-    return isinstance(value, Mapping) and bool({"normal", "uniform", "choice"} & set(value))
+    return isinstance(value, Mapping) and bool({"normal", "uniform", "choice", "value"} & set(value))
 
 
 def _resolved(config: dict[str, Any]) -> dict[str, Any]:
