@@ -87,10 +87,10 @@ FUSED = {
     "local response norm": (on_time, lambda: nn.LocalResponseNorm(2, alpha=1)),
     "normalize": (lambda _, h: F.normalize(h, dim=2),),
     "norm": (lambda _, h: h.norm(dim=1) + torch.linalg.vector_norm(h, 1, 1),),
-    "variance": (lambda _, h: h.var(1, unbiased=False) + torch.std(h, dim=1, correction=2),),
+    "variance": (lambda _, h: h.var(axis=1, unbiased=False) + torch.std(h, dim=1, correction=2),),
     "mean and SD": (lambda _, h: torch.cat(torch.std_mean(h, 1, keepdim=True), 1),),
     "cosine": (lambda _, h: F.cosine_similarity(h, h.flip(1), 2),),
-    "maximum": (lambda _, h: torch.maximum(h, h.flip(1)),),
+    "maximum": (lambda _, h: torch.max(h, h.flip(1)) + h.amin(1, keepdim=True),),
     "GLU": (called, nn.GLU),
     "log-softmax": (lambda _, h: F.log_softmax(h, 1),),
     "attention": (lambda _, h: F.scaled_dot_product_attention(h, h.flip(2), h, is_causal=True),),
@@ -221,7 +221,14 @@ def test_deeplift_does_not_blow_up_where_the_baseline_has_no_variance():
     assert explain(model, "deeplift").abs().sum() < 3 * explain(model, "lrp").abs().sum()
 
 
-def test_an_unknown_operation_is_named():
+@pytest.mark.parametrize(
+    ("body", "name"),
+    [
+        (lambda _, h: h.sort(1).values, "sort"),
+        (lambda _, h: torch.linalg.norm(h, 2, (1, 2))[:, None], "linalg_norm"),
+    ],
+)
+def test_an_operation_without_a_rule_is_named(body, name):
     for method in ("deeplift", "lrp"):
-        with pytest.raises(xaibench.NotApplicable, match="no rule for the operation 'sort'"):
-            explain(Net(lambda _, h: h.sort(1).values), method)
+        with pytest.raises(xaibench.NotApplicable, match=f"no rule for .*'{name}'"):
+            explain(Net(body), method)

@@ -427,10 +427,11 @@ def test_a_model_with_no_logit_of_one_epoch_is_refused(body, reason):
 
 
 @pytest.mark.filterwarnings("ignore:.*weight_norm")
-def test_weight_normalisation_changes_nothing():
+def test_weight_normalisation_or_a_cached_tensor_changes_nothing():
     model = image_net(plain).eval()
     expected = one(model, "deeplift")
     nn.utils.weight_norm(model.a)
+    model.cache = [2 * model.b.weight]
     close(one(model, "deeplift"), expected)
 
 

@@ -1,12 +1,15 @@
 """Targets and models that should change an honest map (Adebayo et al. 2018)."""
 
+import contextlib
+
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from xaibench.compute import seeded
+from xaibench.errors import NotApplicable
 from xaibench.seeds import derive_seed
-from xaibench.tracing.logits import private_copy
+from xaibench.tracing.logits import adapt, private_copy
 
 
 def wrong_targets(y: np.ndarray, indices: np.ndarray, n_classes: int, seed: int) -> np.ndarray:
@@ -24,8 +27,8 @@ def layers_from_output(model: nn.Module, x: Tensor) -> list[str]:
         # Attention reads its output layer's weights without calling it, so a parent vouches for those.
         names = [holders[part] for part in module.modules() if part in holders]
         module.register_forward_hook(lambda *_, names=names: used.update(dict.fromkeys(names)))
-    with torch.no_grad():
-        copy(x[:2].to(next(copy.parameters()), copy=True))
+    with contextlib.suppress(NotApplicable):  # it has run by then, and each method gives that reason
+        adapt(copy, x.to(next(copy.parameters())))
     return list(reversed(used))
 
 

@@ -242,6 +242,8 @@ class Explainer:
         self, x: Tensor, targets: list[Tensor], choices: list[Choice], seed: int, domain: str
     ) -> list[Outcomes]:
         network, size = self._network, self._network.chunk_size
+        if not network.chain:  # a chunk and its baseline together then hold no more than the batch would
+            size = min(size, max(math.ceil(len(x) / 2), network.fewest_epochs))
         calls = {choice.label: (choice.entry, self._keywords(choice)) for choice in choices}
 
         def explain_chunk(start: int) -> list[Outcomes]:

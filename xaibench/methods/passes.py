@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from typing import Any, TypeVar
 
 from torch import Tensor
@@ -23,19 +22,21 @@ class Forward:
     def __init__(self, network: Network, x: Tensor) -> None:
         self.network, self.x = network, x
         self.results: dict[tuple[Any, ...], Any] = {}
-        self._other_runs: list[Run] = []
+        self._runs: list[Run] = []
 
-    @cached_property
+    @property
     def run(self) -> Run:
-        return self.network.run(self.x)
+        if not self._runs:  # not a cached_property: in Python 3.11, all threads would share its lock
+            self._runs.append(self.network.run(self.x))
+        return self._runs[0]
 
     def run_through(self, call: Call) -> Run:
         """One that shows this call's output and gradient. Few calls need another than the first."""
-        for run in (self.run, *self._other_runs):
+        for run in (self.run, *self._runs[1:]):
             if self.network.as_recorded(run).shows(call):
                 return run
-        self._other_runs.append(self.network.run(self.x, lambda other: other.key == call.key))
-        return self._other_runs[-1]
+        self._runs.append(self.network.run(self.x, lambda other: other.key == call.key))
+        return self._runs[-1]
 
 
 class Passes:

@@ -193,6 +193,7 @@ _SPELLINGS: dict[str, Callable[..., Any]] = {
     "var_mean": partial(_with_mean, _var),
     "std_mean": partial(_with_mean, _std),
     "linalg_vector_norm": _vector_norm,
+    "linalg_norm": _vector_norm,
     "cosine_similarity": _cosine_similarity,
     "glu": _glu,
     "scaled_dot_product_attention": _attention,
@@ -200,7 +201,8 @@ _SPELLINGS: dict[str, Callable[..., Any]] = {
     "baddbmm": _add_product,
     "addmm": _add_product,
     "addcmul": lambda input, a, b, value=1: input + value * (a * b),
-    "maximum": lambda a, b: (a + b + (a - b).abs()) / 2,
+    **dict.fromkeys(("max", "maximum"), lambda a, b: (a + b + (a - b).abs()) / 2),
+    "amin": lambda input, *args, **kwargs: -(-input).amax(*args, **kwargs),
     "minimum": lambda a, b: (a + b - (a - b).abs()) / 2,
     "abs": lambda z: torch.view_as_real(z.resolve_conj()).square().sum(-1).sqrt(),  # of complex values
     **{name: partial(_recurrent, cell) for name, cell in _CELLS.items()},

@@ -51,14 +51,17 @@ class Logits(nn.Module):
 
 
 def private_copy(model: nn.Module) -> nn.Module:
-    # Weight normalisation keeps a computed tensor as an attribute, which deepcopy refuses.
-    memo: dict[int, Any] = {
-        id(value): value.detach()
-        for module in model.modules()
-        for value in vars(module).values()
-        if isinstance(value, Tensor) and not value.is_leaf
-    }
-    return copy.deepcopy(model, memo)
+    with _WithoutHistory():
+        return copy.deepcopy(model)
+
+
+class _WithoutHistory(TorchFunctionMode):
+    """Weight normalisation and caches keep computed tensors, which deepcopy refuses."""
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        if func is Tensor.__deepcopy__ and not args[0].is_leaf:
+            return args[0].detach().clone()
+        return func(*args, **kwargs or {})
 
 
 def adapt(model: nn.Module, x: Tensor, output: Pick | Sequence[Pick] | None = None) -> Tape:
@@ -89,7 +92,7 @@ def _steps(output: Any) -> list[Any]:
 def _first_that_runs(model: nn.Module, x: Tensor, picks: tuple[Pick, ...]) -> tuple[Tape, Reading]:
     errors, epochs = [], x.reshape(-1, *x.shape[-2:])
     for takes_images in (x.ndim == 4, x.ndim != 4):
-        probe = make_probe(epochs)[:2]
+        probe = make_probe(epochs)[:2].clone()
         try:
             with torch.no_grad():
                 output = model(probe[:, None] if takes_images else probe)

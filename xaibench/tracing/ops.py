@@ -142,7 +142,7 @@ def _classify_complex(name: str, first_alone: bool, alone: bool) -> Kind:
         return Kind.AFFINE if alone else Kind.PRODUCT
     if name == "div" and first_alone:
         return Kind.AFFINE
-    if name in ("abs", "norm", "linalg_vector_norm"):
+    if name in ("abs", "norm", "linalg_norm", "linalg_vector_norm"):
         return Kind.COMPOSITE
     return Kind.ELEMENTWISE if name == "angle" else Kind.UNKNOWN
 

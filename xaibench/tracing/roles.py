@@ -6,7 +6,7 @@ from xaibench.tracing.tape import Call
 
 _SHIFTS_AND_SCALES = {"add", "sub", "subtract", "neg", "mul", "div"}
 _FLOORS = {"clamp", "clamp_min", "clip", "maximum"}
-_ROOTS = {"sqrt", "std", "std_mean", "norm", "linalg_vector_norm"}
+_ROOTS = {"sqrt", "std", "std_mean", "norm", "linalg_norm", "linalg_vector_norm"}
 
 
 def pools_an_activation(call: Call) -> bool:

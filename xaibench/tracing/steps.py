@@ -7,11 +7,15 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from xaibench.errors import NotApplicable
 from xaibench.tracing.chain import Link
 from xaibench.tracing.composites import spelled_out
 from xaibench.tracing.ops import Kind, can_vary
 from xaibench.tracing.rewire import bind
 from xaibench.tracing.tape import Call, Key, Recorder, require_rules, tensors_in, with_tensors
+
+_NUMPY_NAMES = {"axis": "dim", "keepdims": "keepdim"}
+_ROUNDING = 0.01  # by which the parts may miss the whole: enough for half precision
 
 
 class Step:
@@ -37,9 +41,17 @@ class Step:
     def opened(self, method: str, watched: Callable[[Call], bool] = lambda call: False) -> "ModelRun":
         """A composite call, run again in its parts. They are not kept, since attention's are large."""
         call = self.call
-        parts = bind(spelled_out(call.name, call.function), call.args, call.kwargs, call.slots)
-        run = ModelRun(parts, self.inputs, watched)
+        options = {_NUMPY_NAMES.get(name, name): value for name, value in call.kwargs.items()}
+        parts = bind(spelled_out(call.name, call.function), call.args, options, call.slots)
+        refusal = NotApplicable(f"{method} has no rule for this form of the operation '{call.name}'")
+        try:
+            run = ModelRun(parts, self.inputs, watched)
+        except TypeError:
+            raise refusal from None
         require_rules(run.calls, method)
+        fused = self.output
+        if run.output.shape != fused.shape or (run.output - fused).norm() > _ROUNDING * (fused.norm() + 1):
+            raise refusal
         return run
 
     def _graph(self, inputs: Sequence[Tensor]) -> tuple[list[Tensor], Any]:

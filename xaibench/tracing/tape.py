@@ -70,7 +70,7 @@ class Tape:
         """What these calls return for the probe, which is run again. None stands for the input."""
         collector = _Collector({call.key for call in calls if call})
         with _nothing_saved():
-            collector.run(self.model, self.probe.clone().requires_grad_())
+            collector.run(self.model, self.probe.detach().requires_grad_())
         return [collector.values[call.key] if call else self.probe for call in calls]
 
     @property
@@ -138,7 +138,7 @@ def record(model: nn.Module, x: Tensor, is_warm: bool = False) -> Tape:
         for name, module in model.named_modules():
             if not isinstance(module, torch.jit.ScriptModule):
                 hooks.callback(module.register_forward_hook(partial(note, name)).remove)
-        output = recorder.run(model, probe.clone().requires_grad_())
+        output = recorder.run(model, probe.detach().requires_grad_())
     if not isinstance(output, Tensor):
         raise NotApplicable(f"the model returns a {type(output).__name__}, not a tensor of logits")
     needed = {recorder.source_of(output), *(call for call in recorder.calls if call.in_place)}
