@@ -92,10 +92,10 @@ def test_lrp_equals_input_x_gradient_on_relu_networks(generic, batch):
     assert not torch.allclose(maps["deeplift"], maps["input_x_gradient"], atol=1e-3)
 
 
-def assert_backends_agree(model, x, y):
+def assert_backends_agree(model, x, y, is_chain=True):
     fast = Explainer(model, x)
     ours, theirs = (e.explain(x, [y], choose(TWELVE), 0)[0] for e in (fast, Explainer(model, x, "reference")))
-    assert fast._network.chain is not None, "this model should be replayed as a chain"
+    assert (fast._network.chain is not None) == is_chain
     for name in TWELVE:
         if isinstance(theirs[name], Exception):
             assert isinstance(theirs[name], xaibench.NotApplicable), theirs[name]
@@ -108,6 +108,13 @@ def assert_backends_agree(model, x, y):
 def test_shared_passes_equal_the_reference_on_trained_built_in_models(name, batch):
     torch.manual_seed(1)
     assert_backends_agree(trained(xaibench.build_model(name, CHANNELS, TIMES, CLASSES), *batch), *batch)
+
+
+class Residual(nn.Module):
+    def forward(self, h):
+        h = h + 0.1
+        h += nn.functional.elu(h.flip(-1))
+        return h
 
 
 @settings(max_examples=15)
@@ -123,17 +130,19 @@ def test_shared_passes_equal_the_reference_on_trained_built_in_models(name, batc
         max_size=3,
     ),
     seed=st.integers(0, 1000),
+    is_chain=st.booleans(),
 )
-def test_shared_passes_equal_the_reference_on_random_chains(blocks, seed, batch):
+def test_shared_passes_equal_the_reference_on_random_networks(blocks, seed, is_chain, batch):
     torch.manual_seed(seed)
     layers = [nn.Unflatten(1, (1, -1))]
     for number, (kernel, has_norm, activation, last) in enumerate(blocks):
         layers += [nn.Conv2d(4 if number else 1, 4, kernel, padding=(0, 1)), *[nn.BatchNorm2d(4)] * has_norm]
         layers += [activation(), copy.deepcopy(last)]
+    layers += [] if is_chain else [Residual()]
     model = nn.Sequential(*layers, nn.Flatten(), nn.LazyLinear(CLASSES)).double()
     x = batch[0].double()
     model(x)
-    assert_backends_agree(trained(model, x, batch[1]), x, batch[1])
+    assert_backends_agree(trained(model, x, batch[1]), x, batch[1], is_chain)
 
 
 def test_maps_do_not_depend_on_the_number_of_threads(generic):

@@ -12,6 +12,9 @@ from torch import nn
 
 import xaibench
 from xaibench import InputError, NotApplicable
+from xaibench.checks.randomize import layers_from_output
+from xaibench.training.examples import Examples
+from xaibench.training.passes import predict
 
 C, T, K = 4, 32, 3
 X = torch.randn(4, C, T, generator=torch.Generator().manual_seed(0))
@@ -147,3 +150,18 @@ def test_a_scikit_learn_regressor_is_explained_by_its_value():
     np.testing.assert_allclose(maps, X.numpy() * ridge.coef_.reshape(C, T), atol=1e-6)
     with pytest.raises(InputError, match="not a str"):
         xaibench.explain("eegnet", X, 0)
+
+
+@pytest.mark.parametrize(
+    "ending", [lambda z: z, lambda z: (z.flatten(1), z.mean(2))], ids=["cropped", "tuple"]
+)
+def test_training_and_explaining_read_a_built_model_alike(ending):
+    model = xaibench.build_model(
+        lambda n_channels, n_times, n_classes: Net(ending, start=lambda x: x), C, T, K
+    )
+    logits = predict(model, Examples.of(X.numpy(), Y.numpy(), np.arange(len(X))))
+    np.testing.assert_allclose(
+        logits, predict(Net(), Examples.of(X.numpy(), Y.numpy(), np.arange(len(X)))), atol=1e-6
+    )
+    assert_maps_of_the_plain_net(model)
+    assert layers_from_output(model, X) == ["head", "temporal"]

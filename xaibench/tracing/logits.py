@@ -77,11 +77,6 @@ def adapt(model: nn.Module, x: Tensor, output: Pick | Sequence[Pick] | None = No
     return tape if wrapped is tape.model else record(wrapped, x.reshape(-1, *x.shape[-2:]), is_warm=True)
 
 
-def as_logits(model: nn.Module, tape: Tape) -> nn.Module:
-    """`model` itself if it needs no help, given its tape in evaluation mode."""
-    return _wrapped(model, tape, Reading(), is_value=False)
-
-
 def _steps(output: Any) -> list[Any]:
     steps = [] if output is None else list(output) if isinstance(output, tuple | list) else [output]
     is_valid = all(isinstance(step, int | str) or callable(step) for step in steps)
