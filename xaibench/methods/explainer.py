@@ -107,12 +107,8 @@ class Explainer:
         sfreq: float = _SFREQ,
         output: Sequence[Pick] = (),
     ) -> None:
-        self.original, self.backend, self.data, self.sfreq = (
-            model,
-            backend,
-            data,
-            parse(float, sfreq, "sfreq"),
-        )
+        self.original, self.backend, self.data = model, backend, data
+        self.sfreq = parse(float, sfreq, "sfreq")
         require(self.sfreq > 0, f"sfreq must be a sampling rate in Hz, not {sfreq}.")
         self._seconds: dict[str, float] = {}
         weights = next((p for p in model.parameters() if p.is_floating_point()), example)
@@ -132,15 +128,15 @@ class Explainer:
         x = x.detach().to(self.example)
         targets = [target.to(x.device) for target in targets]
         refusals = {c.label: why for c in choices if (why := _attempt(self._admit, c, targets)) is not None}
-        able = [choice for choice in choices if choice.label not in refusals]
-        sharing = [choice for choice in able if choice.wants_passes and not self._library_call(choice)]
+        sharing: list[Choice] = []
+        alone: list[Choice] = []
+        for choice in (choice for choice in choices if choice.label not in refusals):
+            (sharing if choice.wants_passes and not self._library_call(choice) else alone).append(choice)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            outcomes = (
-                self._share_passes(x, targets, sharing, seed, domain) if sharing else [{} for _ in targets]
-            )
+            outcomes = self._share_passes(x, targets, sharing, seed, domain)
             for target, found in zip(targets, outcomes, strict=True):
-                for choice in (choice for choice in able if choice not in sharing):
+                for choice in alone:
                     start = time.process_time()
                     found[choice.label] = _attempt(self._call, choice, x, target, seed)
                     self._seconds[choice.label] = (time.process_time() - start) / len(x)
@@ -234,13 +230,14 @@ class Explainer:
     def _keywords(self, choice: Choice) -> dict[str, Any]:
         if not choice.wants_data or self._training is None:
             return choice.options
-        return choice.options | {
-            "data": self._training if choice.entry.is_builtin else self._training.private()
-        }
+        data = self._training if choice.entry.is_builtin else self._training.private()
+        return choice.options | {"data": data}
 
     def _share_passes(
         self, x: Tensor, targets: list[Tensor], choices: list[Choice], seed: int, domain: str
     ) -> list[Outcomes]:
+        if not choices:
+            return [{} for _ in targets]
         network, size = self._network, self._network.chunk_size
         if not network.chain:  # a chunk and its baseline together then hold no more than the batch would
             size = min(size, max(math.ceil(len(x) / 2), network.fewest_epochs))
@@ -275,7 +272,7 @@ class Explainer:
         network = None if choice.role == "baseline" else self._network
         library_call, keywords = self._library_call(choice), self._keywords(choice)
         only_calls_it = choice.entry.is_builtin and choice.role == "method" and not library_call
-        parts = []
+        function, parts = library_call or choice.entry.function, []
         n_batches = math.ceil(len(x) / _BATCH)
         for index, (epochs, labels) in enumerate(
             zip(x.tensor_split(n_batches), target.tensor_split(n_batches), strict=True)
@@ -283,9 +280,7 @@ class Explainer:
             # Copies, so that whatever a method does to them stays with it.
             model = network if network is None or only_calls_it else _trainable_copy(network.tape.model)
             with seeded(derive_seed(seed, index)), torch.enable_grad(), _able_to_go_backward(network):
-                maps = (library_call or choice.entry.function)(
-                    model, epochs.clone(), labels.clone(), **keywords
-                )
+                maps = function(model, epochs.clone(), labels.clone(), **keywords)
             parts.append(_checked(maps, epochs))
         return torch.cat(parts)
 
