@@ -98,6 +98,7 @@ def test_an_artifact_that_is_written_out_in_full_takes_nothing_from_a_preset_of_
         ({"like": "saccade", "waveform": {"rise": 40}}, "rise must be above 0 and at most 1 s"),
         ({"like": "saccade", "waveform": {"latency": 200}}, "outside the epoch"),
         ({"like": "muscle", "waveform": {"band": [90, 20]}}, "band must be"),
+        ({"like": "muscle", "waveform": {"band": [130, 300]}}, "too high for a sampling rate"),
         ({"like": "muscle", "sources": [0, 0, 20]}, "is not on the scalp"),
         ({"like": "muscle", "orientation": [1, 0, 0]}, "no orientation"),
         ({"like": "muscle", "jitter_degrees": 5}, "has no orientation"),

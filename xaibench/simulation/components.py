@@ -17,7 +17,7 @@ from xaibench.simulation.waveforms import WAVEFORMS, Waveform
 Point = tuple[float, float, float]
 SourceSets = Mapping[str, tuple[Point, ...]]
 
-_KINDS = WAVEFORMS | {Autoregressive.kind: Autoregressive}
+_KINDS: dict[str, type] = WAVEFORMS | {Autoregressive.kind: Autoregressive}
 
 
 @dataclass(frozen=True)

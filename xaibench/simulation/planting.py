@@ -22,6 +22,7 @@ from xaibench.simulation.waveforms import (
     Blink,
     BlinkTemplates,
     Clock,
+    Muscle,
     Oscillation,
     RecordedBlink,
     Saccade,
@@ -68,6 +69,13 @@ class Planted:
             _check_times(waveform, clock, where)
             if isinstance(waveform, Oscillation):
                 _check_frequencies(waveform, clock.sfreq, passband, where)
+            if isinstance(waveform, Muscle):
+                low = waveform.band[0]
+                require(
+                    low < clock.sfreq / 2,
+                    f"{where} begins at {low:g} Hz, too high for a sampling rate of {clock.sfreq:g} Hz. "
+                    f"Sample above {2 * low:g} Hz, or lower its band.",
+                )
             if isinstance(waveform, Blink) and blink_templates:
                 waveform = RecordedBlink.like(waveform, blink_templates)
             self._waveforms.append(waveform)
