@@ -43,14 +43,24 @@ SOURCES = [[x, y, z] for x in (-38, 38) for y, z in ((20, 40), (-20, 52), (-55, 
 BANDS = [[5, 8], [9, 13], [15, 20], [22, 28]]
 SMALL_EEGNET = {
     "model": {"name": "eegnet", "kernel": 16, "filters": 4},
-    "training": {"lr": 0.01, "max_steps": 150},
+    "training": {"lr": 0.01, "max_steps": 100},
 }
 CASES = {  # the signal, its SNR in dB, and the decoder
-    "erp, lda": ("erp", -11, {"model": "lda"}),
-    "erp, eegnet": ("erp", -15, SMALL_EEGNET),
-    "burst, csp_lda": ("burst", -17, {"model": "csp_lda"}),
-    "burst, eegnet": ("burst", -13, SMALL_EEGNET),
+    "erp, lda": ("erp", -13, {"model": "lda"}),
+    "erp, eegnet": ("erp", -19, SMALL_EEGNET),
+    "burst, csp_lda": ("burst", -21, {"model": "csp_lda"}),
+    "burst, eegnet": ("burst", -14, SMALL_EEGNET),
 }
+CANDIDATES = [
+    "deeplift",
+    "saliency",
+    "guided_backprop",
+    "gradcam",
+    "layercam",
+    "pattern",
+    "gated_input",
+    "gated_pattern",
+]
 METRIC = {"when": "time_ap", "rhythm": "band_ap", "where": "topography_r"}
 
 
@@ -143,11 +153,11 @@ def misses(question, maps, method, data):
 def auto(seed, out):
     for case, (kind, snr_db, settings) in CASES.items():
         data = simulated(kind, snr_db, derive_seed(seed, case) % 2**32)
-        design = design_of(data, seed, out, methods="auto", **settings)
+        design = design_of(data, seed, out, methods="auto", auto={"methods": CANDIDATES}, **settings)
         accuracy = accuracy_over([predict(design, fold) for fold in design.folds], design, design.load())
-        selection = select(design, accuracy, in_turn)
-        design = dataclasses.replace(design, choices=design.auto.candidates)
         questions = ["when", "where"] + ["rhythm"] * (kind == "burst")
+        selection = select(design, accuracy, in_turn, questions)
+        design = dataclasses.replace(design, choices=design.auto.candidates)
         maps = class_maps(design, None)
         for question, scores in hindsight(design, data, questions).items():
             answer, best = selection.answers[question], max(scores, key=scores.get)

@@ -33,7 +33,7 @@ alarm:
 
 auto:                # methods=auto: choose a method for each question on signals planted in your epochs
   methods: [deeplift, saliency, guided_backprop, gradcam, layercam, pattern, gated_input, gated_pattern]
-  replicates: 5      # plantings of ERPs, and as many of bursts
+  replicates: 8      # plantings of each kind of signal that is needed
   n_explain: 48      # planted epochs explained in each
   tolerance: 0.05    # how near a planted decoder's accuracy must come to yours
   max_trainings: 4   # in each replicate, to find that amplitude

@@ -171,7 +171,7 @@ def _scores(
         torch.from_numpy(epochs.x[:2] / np.float32(decoder.scale)),
         [*design.auto.candidates, *choose([*BASELINES, *AVERAGES, "oracle"])],
         ("truth", "gain", "rival"),
-        [METRICS.get(name) for name in metrics],
+        [METRICS.get(name) for name in (*metrics, "cell_ap")],
         seed,
         decoder.backend,
         planting=Planting(TrainingSet(unasked, unasked, given, sfreq), rivals, metrics),

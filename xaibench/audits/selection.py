@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +31,7 @@ _HIGHEST_TARGET = 0.95  # beyond it, accuracy no longer tells one amplitude from
 _PILOT_TRAININGS = 2  # more than the other replicates, which start from the pilot's level
 _COVERAGE = 0.8
 _UNITS = {"when": (1000, "ms"), "rhythm": (1, "Hz"), "where": (100, "cm")}
+_STEPS = {"when": "sample", "rhythm": "frequency", "where": "electrode"}
 Rehearsals = Mapping[tuple[Kind, int], Output]
 
 
@@ -54,25 +55,21 @@ class Selection:
     failures: tuple[str, ...] = ()
 
 
-def select(design: Design, accuracy: Accuracy, launch: Launch) -> Selection:
+def select(
+    design: Design, accuracy: Accuracy, launch: Launch, questions: Iterable[str] = TITLES
+) -> Selection:
     if not accuracy.above_chance:
         why = f"The decoder is no better than chance, so no method was tried. {UNFIT}"
-        return Selection(dict.fromkeys(TITLES, Answer(None, why)))
-    rehearsals, failures = _rehearse(design, min(accuracy.accuracy, _HIGHEST_TARGET), accuracy.chance, launch)
+        return Selection(dict.fromkeys(questions, Answer(None, why)))
+    is_locked = _is_phase_locked(design, accuracy)
+    order: list[Kind] = ["erp", "burst"] if is_locked else ["burst", "erp"]
+    kinds = {question: [kind for kind in order if question in ANSWERS[kind]] for question in questions}
+    rehearsals, failures = _rehearse(design, accuracy, list(kinds.values()), launch)
     results = as_results(rehearsals, design.trainer.architecture.name)
     advice = decide(results, design.report).by_scenario if len(results.scores) else []
-    is_locked = _is_phase_locked(design, accuracy)
-    kinds: list[Kind] = ["erp", "burst"] if is_locked else ["burst", "erp"]
     answers = {
-        question: _answer(
-            question,
-            [kind for kind in kinds if question in ANSWERS[kind]],
-            advice,
-            rehearsals,
-            accuracy,
-            design,
-        )
-        for question in TITLES
+        question: _answer(question, own, advice, rehearsals, accuracy, design)
+        for question, own in kinds.items()
     }
     broken = results.scores.query("status == 'failed'").drop_duplicates(["method", "reason"])
     failures += [f"{row.method} failed on planted signals: {row.reason}" for row in broken.itertuples()]
@@ -112,9 +109,11 @@ def precision(misses: np.ndarray) -> tuple[float, int]:
     return bound, int(np.sum(ordered.round(6) <= bound))
 
 
-def _rehearse(design: Design, target: float, chance: float, launch: Launch) -> tuple[Rehearsals, list[str]]:
-    """One pilot of each kind first. If no amplitude lets the decoder learn that kind, it is the last."""
-    auto = design.auto
+def _rehearse(
+    design: Design, accuracy: Accuracy, wanted: list[list[Kind]], launch: Launch
+) -> tuple[Rehearsals, list[str]]:
+    """Of each list in `wanted`, the first kind that the decoder learns in a pilot, at some amplitude."""
+    auto, target = design.auto, min(accuracy.accuracy, _HIGHEST_TARGET)
     assert auto is not None
 
     def task(kind: Kind, replicate: int, level: float, n_trainings: int) -> Task:
@@ -130,10 +129,20 @@ def _rehearse(design: Design, target: float, chance: float, launch: Launch) -> t
         work = functools.partial(rehearse, design, *asked)
         return Task.keyed(design.trainer.out, f"planted {PLURALS[kind]} {replicate}", work, *key)
 
-    guess, n_trainings = round(1 + 2 * float(ndtri(target) - ndtri(chance)), 1), auto.rehearsing.max_trainings
-    pilots, failures = run_tasks(
-        {(kind, 0): task(kind, 0, guess, n_trainings + _PILOT_TRAININGS) for kind in ANSWERS}, launch
+    guess, n_trainings = (
+        round(1 + 2 * float(ndtri(target) - ndtri(accuracy.chance)), 1),
+        auto.rehearsing.max_trainings,
     )
+    pilots: dict[tuple[Kind, int], Output] = {}
+    failures, tried = [], set[Kind]()
+    while next_kinds := {own[0] for own in wanted if own and own[0] not in tried}:
+        tasks = {
+            (kind, 0): task(kind, 0, guess, n_trainings + _PILOT_TRAININGS) for kind in sorted(next_kinds)
+        }
+        found, failed = run_tasks(tasks, launch)
+        pilots, failures, tried = pilots | found, failures + failed, tried | next_kinds
+        unlearnt = tried - {kind for (kind, _), pilot in pilots.items() if pilot.facts.get("above_chance")}
+        wanted = [[kind for kind in own if kind not in unlearnt] for own in wanted]
     others, more = run_tasks(
         {
             (kind, replicate): task(kind, replicate, pilot.facts["level"], n_trainings)
@@ -189,7 +198,7 @@ def _answer(
     )
     within, n_within = precision(factor * misses)
     reached = verdict.condition.decoders.accuracy
-    near = f"within {within:.0f} {unit}" if within else "exactly right"
+    near = f"within {within:.0f} {unit}" if within else f"on the right {_STEPS[question]}"
     found = (
         f"the peak was {near} in {n_within} of {len(misses)}"
         if math.isfinite(within)
@@ -214,11 +223,9 @@ def _answer(
 def _obstacle(kind: Kind, by_kind: Mapping[str, Advice], rehearsals: Rehearsals) -> str:
     """A clause."""
     if (pilot := rehearsals.get((kind, 0))) is None:
-        return "the first replicate failed"
+        return "no replicate was finished"
     if "refusal" in pilot.facts:
         return f"none fit: {pilot.facts['refusal']}"
-    return (
-        by_kind[kind].question.shown.withheld
-        if pilot.facts["above_chance"]
-        else "this architecture learnt none"
-    )
+    if not pilot.facts["above_chance"]:
+        return "this architecture learnt none"
+    return by_kind[kind].question.shown.withheld
