@@ -23,6 +23,7 @@ from xaibench.decoding.windows import Windowing
 from xaibench.jobs.keys import arrays_key
 from xaibench.methods.choice import Choice
 from xaibench.seeds import fingerprint
+from xaibench.simulation.electrodes import placeable
 from xaibench.training.folds import Split
 from xaibench.verdict.settings import ReportSettings
 
@@ -69,6 +70,8 @@ class Design:
         significance = parse(SignificanceSettings, config["significance"], "significance")
         trials, windowing = Trials.from_config(config), parse(Windowing, config["windows"], "windows")
         windows = windowing.cut(trials.load())
+        if auto:
+            placeable(windows.info)
         given = _given(config, windows, trials)
         if isinstance(given, Trained):
             trainer = dataclasses.replace(trainer, architecture=given.architecture)

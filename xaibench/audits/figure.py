@@ -13,9 +13,8 @@ from xaibench.pages.style import BLUE, DIVERGING, GREY, INK, VERMILLION
 from xaibench.pages.words import shortened
 from xaibench.questions import TITLES
 
-SIZE = (8.0, 5.2)
-_UNIT = "relevance, × even share"
-_MOST_NAMED = 22  # channels on an axis
+_SIGNED, _MAGNITUDE = "relevance, × even share", "|relevance|, × even share"
+_MOST_NAMED = 32  # channels on an axis
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,57 +32,62 @@ class ClassFigure:
     unfit: Sequence[str]  # the questions whose figure should not be published
     signed: Sequence[str]  # the methods whose maps keep their sign
 
+    @property
+    def has_rhythms(self) -> bool:
+        """They are left out where they alone would spoil a figure that can be published."""
+        return self.tfr is not None and list(self.unfit) != ["rhythm"]
+
+    @property
+    def size(self) -> tuple[float, float]:
+        return 8.0, 5.2 if self.has_rhythms else 3.3
+
     def draw(self, figure: Figure) -> None:
-        (when, where), (both, rhythm) = figure.subplots(2, 2, width_ratios=[5, 3], height_ratios=[3, 2])
+        heights = [3, 2][: 1 + self.has_rhythms]
+        grid = figure.subplots(len(heights), 2, squeeze=False, width_ratios=[5, 3], height_ratios=heights)
         figure.suptitle(shortened(self.title, 80), x=0.01, ha="left", parse_math=False)
-        # From the front of the head to the back, with the channels that have no position last.
-        order = np.argsort(-self.positions[:, 1], kind="stable")
-        rows, step = np.arange(len(order)), -(-len(order) // _MOST_NAMED)
-        self._image(when, self.maps["when"][order], rows, _UNIT)
-        when.set_yticks(
-            rows[::step], [self.channels[k] for k in order[::step]], fontsize=6.5, parse_math=False
+        panels = (
+            (self._when, ["when"]),
+            (self._where, ["where"]),
+            (self._both, ["when", "rhythm"]),
+            (self._rhythm, ["rhythm"]),
         )
-        when.invert_yaxis()
-        if self.significant is not None:
-            _outline(when, self.significant[order], self.times)
-        if "where" in self.maps:
-            scale = scalp_map(where, scalp(self.maps["where"]), self.positions, self.channels)
-            figure.colorbar(scale, ax=where, shrink=0.8, label="|relevance|, × even share")
-        if self.tfr is not None:
-            self._image(both, self.tfr.mean(axis=0) * len(self.bands), self.bands, _UNIT)
-            both.set(title="When, and which rhythm?", ylabel="frequency, Hz")
-            rhythm.plot(self.hertz, time_course(self.maps["rhythm"]), color=BLUE)
-            rhythm.set(
-                xlabel="frequency, Hz",
-                ylabel="|relevance|, × even share",
-                xlim=self.hertz[[0, -1]],
-                ylim=(0, None),
-            )
-        for question, axes in (("when", when), ("where", where), ("rhythm", rhythm)):
-            axes.set_title(f"{TITLES[question]} {shortened(self.methods[question] or '')}", parse_math=False)
-        for axes, questions in (
-            (when, {"when"}),
-            (where, {"where"}),
-            (rhythm, {"rhythm"}),
-            (both, {"when", "rhythm"}),
-        ):
-            if not questions <= set(self.maps):
+        for axes, (draw, questions) in zip(grid.flat, panels, strict=False):
+            title = f"{TITLES[questions[0]]} {shortened(self.methods[questions[0]] or '')}"
+            axes.set_title(title if len(questions) == 1 else "When, and which rhythm?", parse_math=False)
+            if not set(questions) <= set(self.maps):
                 axes.set_axis_off()
                 axes.text(0.5, 0.5, "no map", ha="center", color=GREY, transform=axes.transAxes)
-            elif questions & set(self.unfit):
+                continue
+            draw(axes)
+            if set(questions) & set(self.unfit):
                 box = {"facecolor": "white", "edgecolor": VERMILLION, "alpha": 0.9}
-                axes.text(
-                    0.5,
-                    0.9,
-                    "not to be published",
-                    ha="center",
-                    color=VERMILLION,
-                    bbox=box,
-                    transform=axes.transAxes,
-                    zorder=5,
-                )
+                place = {"ha": "center", "transform": axes.transAxes, "zorder": 5}
+                axes.text(0.5, 0.9, "not to be published", place, color=VERMILLION, bbox=box)
 
-    def _image(self, axes: Axes, values: np.ndarray, rows: np.ndarray, unit: str) -> None:
+    def _when(self, axes: Axes) -> None:
+        """From the front of the head to the back, with the channels that have no position last."""
+        order = np.argsort(-self.positions[:, 1], kind="stable")
+        rows, step = np.arange(len(order)), -(-len(order) // _MOST_NAMED)
+        self._image(axes, self.maps["when"][order], rows)
+        axes.set_yticks(rows[::step], [self.channels[k] for k in order[::step]], fontsize=6, parse_math=False)
+        axes.invert_yaxis()
+        if self.significant is not None:
+            _outline(axes, self.significant[order], self.times)
+
+    def _where(self, axes: Axes) -> None:
+        scale = scalp_map(axes, scalp(self.maps["where"]), self.positions, self.channels)
+        axes.figure.colorbar(scale, ax=axes, shrink=0.8, label=_MAGNITUDE)
+
+    def _both(self, axes: Axes) -> None:
+        assert self.tfr is not None
+        self._image(axes, self.tfr.mean(axis=0) * len(self.bands), self.bands)
+        axes.set_ylabel("frequency, Hz")
+
+    def _rhythm(self, axes: Axes) -> None:
+        axes.plot(self.hertz, time_course(self.maps["rhythm"]), color=BLUE)
+        axes.set(xlabel="frequency, Hz", ylabel=_MAGNITUDE, xlim=self.hertz[[0, -1]], ylim=(0, None))
+
+    def _image(self, axes: Axes, values: np.ndarray, rows: np.ndarray) -> None:
         limit, is_signed = np.abs(values).max() or 1, self.methods["when"] in self.signed
         image = axes.imshow(
             values,
@@ -96,9 +100,7 @@ class ClassFigure:
             interpolation="none",
         )
         axes.set_xlabel("time, s")
-        axes.figure.colorbar(
-            image, ax=axes, label=unit if is_signed else unit.replace("relevance", "|relevance|"), pad=0.02
-        )
+        axes.figure.colorbar(image, ax=axes, label=_SIGNED if is_signed else _MAGNITUDE, pad=0.02)
 
 
 def _edges(centres: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from xaibench.audits.design import Design
 from xaibench.audits.examine import INPUT
 from xaibench.audits.findings import Findings
 from xaibench.audits.result import AuditResult, plots_of
-from xaibench.audits.selection import PLURALS, Selection
+from xaibench.audits.selection import PLURALS, UNFIT, Selection
 from xaibench.dataset import Dataset
 from xaibench.decoding.clusters import cluster_blocks
 from xaibench.pages.page import Block, Callout, Page, Paragraph, Plot, Section, Table, Tone, Verbatim
@@ -57,6 +57,11 @@ def audit_page(
         decoder.append(
             Table("folds", "Each fold's decoder.", findings.folds, {"Correct": ".0%"}, folded=True)
         )
+    unfit = {
+        question: [Callout("bad", "No method passed for this question.", UNFIT)]
+        for question, method in result.method.items()
+        if selection and not method
+    }
     return Page(
         "Audit",
         f"{design.trainer.architecture.name} on {' against '.join(windows.class_names)}",
@@ -64,9 +69,9 @@ def audit_page(
             Section("Verdict", callouts),
             Section("Figures", [*plots_of(result), *_significant(result)]),
             Section("Choice of methods", _choice(selection) if selection else []),
-            Section("Where", _where(windows, findings)),
-            Section("When", _when(windows, findings)),
-            Section("Which rhythm", _rhythm(windows, findings)),
+            Section("Where", [*unfit.get("where", ()), *_where(windows, findings)]),
+            Section("When", [*unfit.get("when", ()), *_when(windows, findings)]),
+            Section("Which rhythm", [*unfit.get("rhythm", ()), *_rhythm(windows, findings)]),
             Section("Clusters", clusters),
             Section("Checks", [Table("checks", checks, findings.checks, tones=_TONES)]),
             Section("Decoder", decoder),

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from xaibench.audits.figure import SIZE, ClassFigure
+from xaibench.audits.figure import ClassFigure
 from xaibench.audits.in_memory import eeg_info
 from xaibench.audits.time_frequency import band_centres, shared_out
 from xaibench.config import require
@@ -178,7 +178,7 @@ class AuditResult:
             f"Relevance for {name}: the mean over its held-out epochs, as a multiple of an even "
             f"share.{outlined}"
         )
-        return Plot(f"class-{name}", caption, figure.draw, SIZE)
+        return Plot(f"class-{name}", caption, figure.draw, figure.size)
 
     def _label(self, name: str | int) -> int:
         spelt = label_of(name)

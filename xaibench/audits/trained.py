@@ -49,8 +49,11 @@ class Trained:
             "V": 1e6,
             "unit variance": float(some.x.std()),
         }
-        tried, problems = {}, []
+        tried: dict[str, tuple[float, nn.Module, np.ndarray, float]] = {}
+        problems = []
         for unit, each in ({"": scale} if scale else units).items():
+            if any(each == other for other, *_ in tried.values()):
+                continue
             try:
                 tried[unit] = (each, *_tried_on(given, some, each))
             except InputError as problem:

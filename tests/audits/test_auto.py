@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import ndtr
+
+import xaibench
+from tests.audits.made_up import CAP, QUICK, Y, epochs_of, samples
+from xaibench import Dataset, NotApplicable
+from xaibench.audits import rehearsal
+from xaibench.audits.in_memory import eeg_info
+from xaibench.audits.planted import Plantation
+from xaibench.audits.rehearsal import find_level
+from xaibench.audits.selection import precision
+from xaibench.bands import band_pass
+from xaibench.recordings.montages import template
+from xaibench.simulation import HeadSettings
+
+AUTO = QUICK | {"methods": "auto", "auto": {"methods": ["deeplift"], "replicates": 4, "n_explain": 16}}
+
+
+def background(x):
+    info = eeg_info(CAP, np.array([template()[name] for name in CAP]), 64)
+    return Dataset(x.astype(np.float32), Y, info, ("a", "b"))
+
+
+NOISE = np.random.default_rng(0).normal(0, 10, (60, 8, 64))
+
+
+def test_an_honest_method_is_chosen_over_cheats_on_training_epochs_alone(
+    scratch_registry, monkeypatch, tmp_path
+):
+    @xaibench.method("class_average")
+    def class_average(model, x, target, data):
+        return np.stack([data.x[data.y == label].mean(dim=0) for label in target])
+
+    @xaibench.method("squared_input")
+    def squared_input(model, x, target):
+        return x**2
+
+    backgrounds, plant = [], rehearsal.Plantation
+    monkeypatch.setattr(rehearsal, "Plantation", lambda *each: backgrounds.append(each[1]) or plant(*each))
+    auto = AUTO["auto"] | {"methods": ["class_average", "squared_input", "gated_input"]}
+    settings = AUTO | {"auto": auto, "out": tmp_path}
+    result = xaibench.audit(epochs_of(), **settings)
+    assert result.method["when"] == "gated_input" and "On planted ERPs" in result.trust["when"]
+    assert result.evoked("right").get_peak()[1] == pytest.approx(0.5, abs=0.04)
+    # A linear decoder cannot learn bursts of any phase.
+    assert result.method["rhythm"] is None and "should not be published" in result.trust["rhythm"]
+
+    # The first fold tests the first half of the trials.
+    assert all(np.allclose(each.x, samples()[30:], atol=1e-4) for each in backgrounds)
+    assert all(0.2 < np.mean(each.y == Y[30:]) < 0.8 for each in backgrounds) and len(backgrounds) == 5
+    assert repr(xaibench.audit(epochs_of(), **settings)) == repr(result) and len(backgrounds) == 5
+
+
+def test_no_method_is_chosen_for_a_decoder_at_chance():
+    result = xaibench.audit(epochs_of(samples(0)), **AUTO)
+    assert set(result.method.values()) == {None} and "no better than chance" in result.trust["where"]
+
+
+@pytest.mark.parametrize("kind", ["erp", "burst"])
+def test_the_planted_signal_is_where_its_truth_says_and_the_distractor_follows_only_when_explained(kind):
+    plantation = Plantation(kind, background(NOISE), HeadSettings(), (0, np.inf), seed=1)
+    y, numbers = np.arange(80) % 2, np.arange(80) // 2
+    planted = plantation.signals(y, numbers)
+    for label in (0, 1):
+        power = np.square(planted.x[y == label]).mean(axis=0)
+        course = power.sum(axis=0)
+        assert course @ planted.times / course.sum() == pytest.approx(
+            plantation.peaks.seconds[label], abs=0.02
+        )
+        assert power.sum(axis=1).argmax() == plantation.peaks.channel[label]
+        assert np.sqrt(power.sum()) == pytest.approx(10, rel=0.3)  # as large as the noise in any direction
+
+    def told_apart(as_explained):
+        distractor = plantation.added(y, numbers, as_explained) - planted.x
+        features = (distractor if kind == "erp" else np.abs(np.fft.rfft(distractor))).reshape(80, -1)
+        return np.linalg.norm(features[y == 0].mean(axis=0) - features[y == 1].mean(axis=0))
+
+    assert told_apart(True) > 3 * told_apart(False)
+
+
+def test_nothing_is_planted_in_what_filtering_or_cleaning_removed():
+    removed = np.linspace(-1, 2, 8) / np.linalg.norm(np.linspace(-1, 2, 8))
+    long = np.random.default_rng(0).normal(0, 10, (60, 8, 256))
+    x = band_pass(long - np.outer(removed, removed) @ long, 64, (12, 24), causal=False)[..., 96:160]
+    with pytest.raises(NotApplicable, match="nothing below"):
+        Plantation("erp", background(x), HeadSettings(), (0, np.inf), seed=0)
+    planted = Plantation("burst", background(x), HeadSettings(), (0, np.inf), seed=0).signals(
+        Y[:8], np.arange(8)
+    )
+    assert planted.band.min() >= 9 and planted.band.max() <= 26
+    assert np.abs(removed @ planted.x).max() < 1e-4 * np.abs(planted.x).max()
+
+
+@given(st.floats(0.6, 0.95), st.floats(0.2, 20))
+def test_the_level_that_gives_an_accuracy_is_found(target, start):
+    level = find_level(lambda level: round(ndtr(level / 2), 2), start, target, 0.5, 0.03, 8)
+    assert ndtr(level / 2) == pytest.approx(target, abs=0.036)
+
+
+def test_the_stated_precision_holds_eight_times_in_ten_and_an_empty_figure_is_a_miss():
+    misses = np.random.default_rng(0).exponential(1000, (2000, 17))
+    assert 0.8 <= np.mean([row[0] <= precision(row[1:])[0] for row in misses]) < 0.86
+    assert precision(np.r_[np.zeros(7), np.full(3, np.nan)])[0] == np.inf
