@@ -51,16 +51,6 @@ CASES = {  # the signal, its SNR in dB, and the decoder
     "burst, csp_lda": ("burst", -21, {"model": "csp_lda"}),
     "burst, eegnet": ("burst", -14, SMALL_EEGNET),
 }
-CANDIDATES = [
-    "deeplift",
-    "saliency",
-    "guided_backprop",
-    "gradcam",
-    "layercam",
-    "pattern",
-    "gated_input",
-    "gated_pattern",
-]
 METRIC = {"when": "time_ap", "rhythm": "band_ap", "where": "topography_r"}
 
 
@@ -153,7 +143,7 @@ def misses(question, maps, method, data):
 def auto(seed, out):
     for case, (kind, snr_db, settings) in CASES.items():
         data = simulated(kind, snr_db, derive_seed(seed, case) % 2**32)
-        design = design_of(data, seed, out, methods="auto", auto={"methods": CANDIDATES}, **settings)
+        design = design_of(data, seed, out, methods="auto", **settings)
         accuracy = accuracy_over([predict(design, fold) for fold in design.folds], design, design.load())
         questions = ["when", "where"] + ["rhythm"] * (kind == "burst")
         selection = select(design, accuracy, in_turn, questions)
