@@ -100,6 +100,9 @@ def audit(
         "There is nothing to audit. Call xaibench.audit(epochs).",
     )
     _name_functions(settings)
+    if isinstance(settings.get("auto"), Mapping):
+        settings["auto"] = dict(settings["auto"])
+        _name_functions(settings["auto"])
     with tempfile.TemporaryDirectory() as scratch:
         given = {"experiment": "audit"} | settings | {"out": settings.get("out") or scratch}
         request = Request(given, _hydra(launcher), command=f"xaibench.audit(epochs{shown})")

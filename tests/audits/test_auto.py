@@ -40,7 +40,7 @@ def test_an_honest_method_is_chosen_over_cheats_on_training_epochs_alone(
 
     backgrounds, plant = [], rehearsal.Plantation
     monkeypatch.setattr(rehearsal, "Plantation", lambda *each: backgrounds.append(each[1]) or plant(*each))
-    auto = AUTO["auto"] | {"methods": ["class_average", "squared_input", "gated_input"]}
+    auto = AUTO["auto"] | {"methods": [class_average, squared_input, "gated_input"]}
     settings = AUTO | {"auto": auto, "out": tmp_path}
     result = xaibench.audit(epochs_of(), **settings)
     assert result.method["when"] == "gated_input" and "On planted ERPs" in result.trust["when"]

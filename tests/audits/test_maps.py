@@ -8,18 +8,18 @@ import xaibench
 from tests.audits.made_up import CAP, QUICK, TIMES, epochs_of, samples
 from xaibench.audits.settings import SignificanceSettings
 from xaibench.audits.significance import ACROSS, POOLED, cluster_test
-from xaibench.audits.time_frequency import band_centres, rhythms_of, shared_out
+from xaibench.audits.time_frequency import band_centres, rhythms_of, shared_out, stride_of
 
 SETTINGS = SignificanceSettings(19, 0.05, 0.025)
 IN_A_ROW = sparse.coo_array(np.eye(4) + np.eye(4, k=1) + np.eye(4, k=-1))
 
 
-@given(st.integers(2, 70), st.sampled_from([10, 64, 250, 1000]), st.sampled_from([0, 1]))
+@given(st.integers(2, 700), st.sampled_from([10, 64, 250, 1000]), st.sampled_from([0, 1]))
 def test_sharing_a_map_among_bands_loses_nothing(n_times, sfreq, size):
     generator = np.random.default_rng(n_times)
     x, maps = size * generator.normal(size=(2, 3, n_times)), generator.normal(size=(3, n_times))
     rhythms = rhythms_of(x, generator.normal(size=(2, 3, n_times // 2 + 1)), sfreq)
-    assert np.allclose(shared_out(maps, rhythms).sum(axis=1), maps)
+    assert np.allclose(shared_out(maps, rhythms, stride_of(n_times, sfreq)).sum(axis=1), maps)
 
 
 def test_each_burst_gets_its_own_band_and_a_rhythm_that_is_not_read_gets_none():

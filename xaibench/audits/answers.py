@@ -63,7 +63,7 @@ def answer_callouts(
     callouts = [
         Callout(
             "ok" if one.method else "bad",
-            f"{TITLES[question]} {f'Use {one.method}' if one.method else 'No method'}.",
+            TITLES[question] + (f" Use {one.method}." if one.method else ""),
             one.trust,
         )
         for question, one in answers.items()

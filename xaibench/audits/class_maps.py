@@ -1,6 +1,6 @@
 """Each class's mean map, over all held-out windows: the figure that is published."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ import torch
 
 from xaibench.audits.design import Design
 from xaibench.audits.examine import decoder_of, some_of_each_class
-from xaibench.audits.time_frequency import rhythms_of
+from xaibench.audits.time_frequency import band_centres, rhythms_of, stride_of
 from xaibench.checks.scores import Score
 from xaibench.dataset import Dataset
 from xaibench.decoding.decoders import Decoder, batches
@@ -18,7 +18,8 @@ from xaibench.methods.choice import Choice
 from xaibench.methods.explainer import Explainer
 from xaibench.seeds import derive_seed
 
-_TIMED = 64  # windows of each class and fold that place the rhythms in time
+# The windows of each class and fold that place the rhythms in time: the fewest, the most, and their size.
+_TIMED, _TIMED_VALUES = (4, 64), 2**24
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class ClassMaps:
     counts: np.ndarray  # (classes,): windows
     time: dict[str, np.ndarray]  # by method, (classes, channels, samples of the trial)
     spectra: dict[str, np.ndarray]  # by method, (classes, channels, frequencies): magnitudes
-    rhythms: np.ndarray | None  # (classes, channels, bands, samples of the trial): see time_frequency
+    rhythms: np.ndarray | None  # (classes, channels, bands, steps of the trial): see time_frequency
     by_subject: np.ndarray | None  # (subjects, classes, channels, samples); NaN where one has no window
 
     @classmethod
@@ -93,57 +94,29 @@ def sum_maps(
 
     The method `rhythm` also gives the rhythms' time courses, and `by_subject` each subject's own sums.
     """
-    n_classes, n_times, sfreq = len(windows.class_names), windows.x.shape[-1], windows.info["sfreq"]
-    subjects, subject = np.unique(groups_of(windows, "subject")[rows], return_inverse=True)
-    sums, refusals = _Sums(n_classes, starts.max() + n_times), {}
-    explainer = Explainer(
-        decoder.model,
-        torch.from_numpy(windows.x[:2] / np.float32(decoder.scale)),
-        decoder.backend,
-        decoder.data,
-        sfreq,
-    )
-    is_timed = np.isin(
-        rows, [r for label in range(n_classes) for r in _spread(rows[windows.y[rows] == label])]
-    )
+    example = torch.from_numpy(windows.x[:2] / np.float32(decoder.scale))
+    explainer = Explainer(decoder.model, example, decoder.backend, decoder.data, windows.info["sfreq"])
+    sums, refusals = _Sums(windows, rows, starts), {}
     for part in batches(len(rows)):
-        batch, at, own_seed = windows[rows[part]], starts[rows[part]], derive_seed(seed, part.start)
+        batch, own_seed = windows[rows[part]], derive_seed(seed, part.start)
         x, y = torch.from_numpy(batch.x / np.float32(decoder.scale)), torch.from_numpy(batch.y).long()
         found = {"time": explainer.explain(x, [y], in_time, own_seed)[0]}
         found["spectrum"] = explainer.explain_spectrum(x, y, in_frequency, own_seed) if in_frequency else {}
-        sums.place("cover", np.ones((len(x), n_times)), batch.y, at)
-        if by_subject:
-            sums.place(
-                "own cover",
-                np.ones((len(x), n_times)),
-                subject[part] * n_classes + batch.y,
-                at,
-                len(subjects),
-            )
-        for kind, choices in (("time", in_time), ("spectrum", in_frequency)):
-            for choice in choices:
-                name = f"{kind} {choice.label}"
-                if isinstance(outcome := found[kind][choice.label], Exception):
-                    refusals[name] = {"status": Score.refusal(outcome).status}
-                    continue
-                maps = _even(outcome.float().cpu().numpy())
-                maps = maps if keeps_its_sign(choice) else np.abs(maps)
-                if kind == "time":
-                    sums.place(name, maps, batch.y, at)
-                    if choice.label == by_subject:
-                        sums.place("own time", maps, subject[part] * n_classes + batch.y, at, len(subjects))
-                    continue
-                sums.add(name, np.abs(maps), batch.y)
-                for row in np.flatnonzero(is_timed[part]) if choice.label == rhythm else ():
-                    one = slice(row, row + 1)
-                    sums.place(
-                        "rhythms", rhythms_of(batch.x[one], maps[one], sfreq)[None], batch.y[one], at[one]
-                    )
-    arrays = {name: values for name, values in sums.arrays.items() if name not in refusals}
-    for name in {"own time", "own cover"} & set(arrays):
-        arrays[name] = arrays[name].reshape(len(subjects), n_classes, *arrays[name].shape[1:])
-    counts = np.bincount(windows.y[rows], minlength=n_classes)
-    return Output({"counts": counts, "own subjects": subjects, **arrays}, refusals)
+        sums.in_time("cover", part, np.ones((len(x), x.shape[-1])), by_subject=bool(by_subject))
+        for kind, choice in [*(("time", c) for c in in_time), *(("spectrum", c) for c in in_frequency)]:
+            name, outcome = f"{kind} {choice.label}", found[kind][choice.label]
+            if isinstance(outcome, Exception):
+                refusals[name] = {"status": Score.refusal(outcome).status}
+                continue
+            maps = _even(outcome.float().cpu().numpy())
+            maps = maps if keeps_its_sign(choice) else np.abs(maps)
+            if kind == "time":
+                sums.in_time(name, part, maps, by_subject=choice.label == by_subject)
+            else:
+                sums.in_frequency(name, part, np.abs(maps))
+                if choice.label == rhythm:
+                    sums.in_both(part, batch.x, maps)
+    return Output({name: values for name, values in sums.arrays.items() if name not in refusals}, refusals)
 
 
 def time_course(maps: np.ndarray) -> np.ndarray:
@@ -157,21 +130,42 @@ def scalp(maps: np.ndarray) -> np.ndarray:
 
 
 class _Sums:
-    def __init__(self, n_classes: int, n_samples: int) -> None:
-        self.n_classes, self.n_samples = n_classes, n_samples
-        self.arrays: dict[str, np.ndarray] = {}
+    """Over `rows` of the windows, of which each call takes a `part`."""
 
-    def add(self, name: str, maps: np.ndarray, y: np.ndarray) -> None:
-        total = self._total(name, (self.n_classes, *maps.shape[1:]))
-        for one, label in zip(maps, y, strict=True):
-            total[label] += one
+    def __init__(self, windows: Dataset, rows: np.ndarray, starts: np.ndarray) -> None:
+        self.y, self.starts, self.sfreq = windows.y[rows], starts[rows], windows.info["sfreq"]
+        (_, n_channels, n_times), self.n_classes = windows.x.shape, len(windows.class_names)
+        self.n_samples, self.stride = starts.max() + n_times, stride_of(n_times, self.sfreq)
+        subjects, self.subject = np.unique(groups_of(windows, "subject")[rows], return_inverse=True)
+        self.arrays = {"counts": np.bincount(self.y, minlength=self.n_classes), "own subjects": subjects}
+        size = n_channels * len(band_centres(n_times, self.sfreq)) * n_times
+        most = self.n_classes * int(np.clip(_TIMED_VALUES // size, *_TIMED))
+        self.timed = set(some_of_each_class(self.y, np.arange(len(rows)), most, seed=0).tolist())
 
-    def place(
-        self, name: str, maps: np.ndarray, y: np.ndarray, starts: np.ndarray, n_subjects: int = 1
-    ) -> None:
-        total = self._total(name, (n_subjects * self.n_classes, *maps.shape[1:-1], self.n_samples))
-        for one, label, start in zip(maps, y, starts, strict=True):
-            total[label, ..., start : start + one.shape[-1]] += one
+    def in_time(self, name: str, part: slice, maps: np.ndarray, by_subject: bool) -> None:
+        shape = (self.n_classes, *maps.shape[1:-1], self.n_samples)
+        for one, label, start, subject in zip(
+            maps, self.y[part], self.starts[part], self.subject[part], strict=True
+        ):
+            place = (label, ..., slice(start, start + one.shape[-1]))
+            self._total(name, shape)[place] += one
+            if by_subject:
+                self._total(f"own {name.split()[0]}", (len(self.arrays["own subjects"]), *shape))[subject][
+                    place
+                ] += one
+
+    def in_frequency(self, name: str, part: slice, spectra: np.ndarray) -> None:
+        for one, label in zip(spectra, self.y[part], strict=True):
+            self._total(name, (self.n_classes, *one.shape))[label] += one
+
+    def in_both(self, part: slice, x: np.ndarray, spectra: np.ndarray) -> None:
+        for row in sorted(self.timed.intersection(range(part.start, part.stop))):
+            own = slice(row - part.start, row - part.start + 1)
+            one, start = rhythms_of(x[own], spectra[own], self.sfreq), self.starts[row] // self.stride
+            total = self._total(
+                "rhythms", (self.n_classes, *one.shape[:2], -(-self.n_samples // self.stride))
+            )
+            total[self.y[row], ..., start : start + one.shape[-1]] += one
 
     def _total(self, name: str, shape: tuple[int, ...]) -> np.ndarray:
         if name not in self.arrays:
@@ -183,7 +177,3 @@ def _even(maps: np.ndarray) -> np.ndarray:
     """An empty map stays empty."""
     sizes = np.abs(maps).mean(axis=(1, 2), keepdims=True)
     return maps / np.where(sizes > 0, sizes, 1)
-
-
-def _spread(rows: np.ndarray) -> Iterable[int]:
-    return np.random.default_rng(0).permutation(rows)[:_TIMED]

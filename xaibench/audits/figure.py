@@ -26,7 +26,7 @@ class ClassFigure:
     hertz: np.ndarray
     bands: np.ndarray
     maps: Mapping[str, np.ndarray]  # by question, (channels, time or frequency)
-    tfr: np.ndarray | None  # (channels, bands, time)
+    tfr: np.ndarray | None  # (bands, time): the mean over channels
     significant: np.ndarray | None  # (channels, time)
     methods: Mapping[str, str | None]  # by question
     unfit: Sequence[str]  # the questions whose figure should not be published
@@ -80,7 +80,7 @@ class ClassFigure:
 
     def _both(self, axes: Axes) -> None:
         assert self.tfr is not None
-        self._image(axes, self.tfr.mean(axis=0) * len(self.bands), self.bands)
+        self._image(axes, self.tfr * len(self.bands), self.bands)
         axes.set_ylabel("frequency, Hz")
 
     def _rhythm(self, axes: Axes) -> None:

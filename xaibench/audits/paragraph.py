@@ -10,7 +10,7 @@ import xaibench
 from xaibench.audits.class_maps import keeps_its_sign, wants_subjects
 from xaibench.audits.design import Design
 from xaibench.audits.findings import Findings
-from xaibench.audits.selection import PLURALS, Answer
+from xaibench.audits.selection import PLURALS, Answer, precision_in_words
 from xaibench.dataset import Dataset
 from xaibench.pages.words import counted, listed
 from xaibench.registry import MODELS, Entry
@@ -21,17 +21,16 @@ _MNE = 'Gramfort et al., "MEG and EEG data analysis with MNE-Python" (2013)'
 _CLUSTERS = 'Maris and Oostenveld, "Nonparametric statistical testing of EEG- and MEG-data" (2007)'
 _CHECKS = 'Adebayo et al., "Sanity checks for saliency maps" (2018)'
 _TOPICS = {"when": "time", "rhythm": "frequency", "where": "the scalp"}
-_UNITS = {"when": "ms", "rhythm": "Hz", "where": "cm"}
 _REGIONS = {"eyes": "nearest the eyes", "rim": "on the rim of the cap"}
 
 
 class _References(dict[str, None]):
     def cite(self, text: str) -> str:
-        """For the first paper that `text` names, if any."""
+        """For the first paper that `text` names, if any. Unless it comes first, it only inspired the work."""
         if (found := _PAPER.search(" ".join(text.split()))) is None:
             return ""
         self[found[0]] = None
-        return f" ({found[1]} {found[3]})"
+        return f" ({'after ' * bool(found.start())}{found[1]} {found[3]})"
 
     def cite_source_of(self, entry: Entry | None) -> str:
         module = inspect.getmodule(entry.function) if entry and entry.is_builtin else None
@@ -82,11 +81,8 @@ def methods_paragraph(
             f"Relevance over {topic} is that of "
             f"{answer.method}{papers.cite_source_of(choice.entry) * is_new}, averaged {sign}"
         )
-        if answer.planted and answer.within < float("inf"):
-            text += (
-                f"; its peak lay within {answer.within:.0f} {_UNITS[question]} of {answer.n_within} of "
-                f"{answer.n_planted} planted {PLURALS[answer.planted]}"
-            )
+        if answer.planted:
+            text += f"; on planted {PLURALS[answer.planted]}, {precision_in_words(question, answer)}"
         sentences.append(f"{text}.")
     if drawn["when"]:
         sentences.append(

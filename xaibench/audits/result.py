@@ -3,7 +3,10 @@
 import base64
 import html
 import warnings
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +17,7 @@ from matplotlib.figure import Figure
 
 from xaibench.audits.figure import ClassFigure
 from xaibench.audits.in_memory import eeg_info
-from xaibench.audits.time_frequency import band_centres, shared_out
+from xaibench.audits.time_frequency import band_centres, shared_out, stride_of
 from xaibench.config import require
 from xaibench.errors import InputError
 from xaibench.files import atomic, read_arrays, safe_name, write_arrays
@@ -28,6 +31,7 @@ from xaibench.stamps import require_readable
 _FORMAT = 1
 _STORE = Path("maps", "result.npz")
 _MICRO = 1e-6  # MNE draws EEG in µV, so an even share is drawn as 1
+_MOST_SAVED = 2**26  # values in all classes' time-frequency maps
 _MOST_SHOWN = 4  # classes, in a notebook
 _COLOURS = {"ok": "#009e73", "warning": "#e69f00", "bad": "#d55e00", "neutral": "#66717e"}
 
@@ -103,7 +107,7 @@ class AuditResult:
         """Relevance by channel, frequency and time. Summed over frequencies, it is `evoked(name, method)`."""
         label, evoked = self._label(name), self.evoked(name, method)
         self._method("rhythm", None)
-        maps = shared_out(evoked.data, self._arrays["rhythms"][label])
+        maps = self._shared_out(evoked.data, label)
         return mne.time_frequency.AverageTFRArray(
             self._info,
             maps,
@@ -167,7 +171,7 @@ class AuditResult:
             self._hertz,
             self._bands,
             maps,
-            shared_out(maps["when"], self._arrays["rhythms"][label]) if "rhythm" in maps else None,
+            self._shared_out(maps["when"], label).mean(axis=0) if "rhythm" in maps else None,
             self.significant(name, across_subjects=len(tests) > 1) if tests else None,
             drawn,
             self._facts["unfit"],
@@ -179,6 +183,10 @@ class AuditResult:
             f"share.{outlined}"
         )
         return Plot(f"class-{name}", caption, figure.draw, figure.size)
+
+    def _shared_out(self, maps: np.ndarray, label: int) -> np.ndarray:
+        stride = stride_of(self._facts["n_times"], self._facts["sfreq"])
+        return shared_out(maps, self._arrays["rhythms"][label], stride)
 
     def _label(self, name: str | int) -> int:
         spelt = label_of(name)
@@ -221,29 +229,30 @@ def plots_of(result: AuditResult) -> list[Plot]:
 
 def write_result(result: AuditResult, out: Path) -> None:
     """In our own file, and in MNE's. Those of MNE's that an earlier result wrote are replaced or removed."""
-    files: dict[str, Any] = {}
+    files, folder, earlier = _mne_files(result), (out / _STORE).parent, read_arrays(out / _STORE)
+    for name in set(earlier[1].get("files", ()) if earlier else ()) - set(files):
+        (folder / Path(name).name).unlink(missing_ok=True)
+    write_arrays(out / _STORE, result._arrays, result._facts | {"format": _FORMAT, "files": list(files)})
     with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
-        for label in _mapped(result):
-            name, drawn = result.classes[label], result._facts["drawn"]
-            is_plain = [safe_name(other).casefold() for other in result.classes].count(
-                safe_name(name).casefold()
-            ) == 1
-            stem = safe_name(name) if is_plain else f"{safe_name(name)} {label}"
-            files[f"{stem}-ave.fif"] = result.evoked(name)
-            if drawn["where"] not in (None, drawn["when"]):
-                files[f"{stem} where-ave.fif"] = result.evoked(name, drawn["where"])
-            if drawn["rhythm"]:
-                files[f"{stem}-spectrum.h5"], files[f"{stem}-tfr.h5"] = (
-                    result.spectrum(name),
-                    result.tfr(name),
-                )
-        folder, earlier = (out / _STORE).parent, read_arrays(out / _STORE)
-        for name in set(earlier[1].get("files", ()) if earlier else ()) - set(files):
-            (folder / Path(name).name).unlink(missing_ok=True)
-        write_arrays(out / _STORE, result._arrays, result._facts | {"format": _FORMAT, "files": list(files)})
-        for name, content in files.items():
+        for name, make in files.items():
             with atomic(folder / name) as scratch:
-                content.save(scratch)
+                make().save(scratch)
+
+
+def _mne_files(result: AuditResult) -> dict[str, Callable[[], Any]]:
+    files: dict[str, Callable[[], Any]] = {}
+    drawn, stems = result._facts["drawn"], Counter(safe_name(name).casefold() for name in result.classes)
+    for label in _mapped(result):
+        name = result.classes[label]
+        stem = safe_name(name) + f"~{label}" * (stems[safe_name(name).casefold()] > 1)
+        files[f"{stem}-ave.fif"] = partial(result.evoked, name)
+        if drawn["where"] not in (None, drawn["when"]):
+            files[f"{stem}~where-ave.fif"] = partial(result.evoked, name, drawn["where"])
+        if drawn["rhythm"]:
+            files[f"{stem}-spectrum.h5"] = partial(result.spectrum, name)
+            if result._arrays[f"time {drawn['when']}"].size * len(result._bands) <= _MOST_SAVED:
+                files[f"{stem}-tfr.h5"] = partial(result.tfr, name)
+    return files
 
 
 def _mapped(result: AuditResult) -> list[int]:

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,8 +30,7 @@ _REVISION = 1  # of the planting and of what a rehearsal stores
 _HIGHEST_TARGET = 0.95  # beyond it, accuracy no longer tells one amplitude from another
 _PILOT_TRAININGS = 2  # more than the other replicates, which start from the pilot's level
 _COVERAGE = 0.8
-_UNITS = {"when": (1000, "ms"), "rhythm": (1, "Hz"), "where": (100, "cm")}
-_STEPS = {"when": "sample", "rhythm": "frequency", "where": "electrode"}
+_UNITS = {"when": (1000, "ms", "sample"), "rhythm": (1, "Hz", "frequency"), "where": (100, "cm", "electrode")}
 Rehearsals = Mapping[tuple[Kind, int], Output]
 
 
@@ -107,6 +106,15 @@ def precision(misses: np.ndarray) -> tuple[float, int]:
     bound = ordered[min(math.ceil(_COVERAGE * (len(ordered) + 1) - 1e-9), len(ordered)) - 1]
     bound = float(np.ceil(round(bound, 6)))
     return bound, int(np.sum(ordered.round(6) <= bound))
+
+
+def precision_in_words(question: str, answer: Answer) -> str:
+    """A clause."""
+    if not math.isfinite(answer.within):
+        return "the figure was often empty"
+    _, unit, step = _UNITS[question]
+    near = f"within {answer.within:.0f} {unit} of the truth" if answer.within else f"on the right {step}"
+    return f"the peak was {near} in {answer.n_within} of {answer.n_planted}"
 
 
 def _rehearse(
@@ -187,7 +195,6 @@ def _answer(
         return Answer(
             None, f"No method passed on planted {PLURALS[kind]}: {why_no_winner(verdict)}. {UNFIT}", kind
         )
-    factor, unit = _UNITS[question]
     n_classes = round(1 / accuracy.chance)
     misses = np.concatenate(
         [
@@ -196,17 +203,13 @@ def _answer(
             if own == kind and output.facts["above_chance"]
         ]
     )
-    within, n_within = precision(factor * misses)
-    reached = verdict.condition.decoders.accuracy
-    near = f"within {within:.0f} {unit}" if within else f"on the right {_STEPS[question]}"
-    found = (
-        f"the peak was {near} in {n_within} of {len(misses)}"
-        if math.isfinite(within)
-        else "the figure was often empty"
+    answer = Answer(
+        use, "", kind, verdict.standings[use].score, *precision(_UNITS[question][0] * misses), len(misses)
     )
+    reached = verdict.condition.decoders.accuracy
     trust = (
         f"On planted {PLURALS[kind]}, decoded at {reached:.0%} where your accuracy is "
-        f"{accuracy.accuracy:.0%}, {found}."
+        f"{accuracy.accuracy:.0%}, {precision_in_words(question, answer)}."
     )
     if design.auto and reached - accuracy.accuracy > design.auto.rehearsing.tolerance:
         trust += " That is the easier case, so expect less."
@@ -217,7 +220,7 @@ def _answer(
         )
     if verdict.provisional:
         trust += f" The choice is provisional: it rests on fewer than {design.report.min_folds} replicates."
-    return Answer(use, trust, kind, verdict.standings[use].score, within, n_within, len(misses))
+    return replace(answer, trust=trust)
 
 
 def _obstacle(kind: Kind, by_kind: Mapping[str, Advice], rehearsals: Rehearsals) -> str:
