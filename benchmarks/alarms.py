@@ -204,7 +204,7 @@ def main():
     parser.add_argument(
         "--seed", type=int, default=0, help="of the first audit; the rules have seen 100 and up"
     )
-    parser.add_argument("--audits", type=int, default=60)
+    parser.add_argument("--audits", type=int, default=3 * len(CASES))
     parser.add_argument("--work", type=Path, default=Path("runs/alarms"))
     parser.add_argument("--out", type=Path, default=Path("runs/alarms"))
     arguments, rows = parser.parse_args(), []

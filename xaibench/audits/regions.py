@@ -78,7 +78,7 @@ class Region:
         # A signature has passed a test of its own, more sensitive than that of a small decoder's accuracy.
         if self.alone.accuracy < enough or not (self.alone.above_chance or self.has_artifact):
             return "unconfirmed"
-        # The cortex reaches the other channels too. A loose electrode has no signature either, but does not.
+        # A loose electrode has no signature and stays in its region. So can shallow cortex: docs/alarms.md.
         spreads = self.without and self.without.above_chance and self.without.accuracy >= enough
         return "like_cortex" if self.signature == "neither" and spreads else "confirmed"
 

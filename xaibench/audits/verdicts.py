@@ -11,7 +11,8 @@ _PLACES = {"eyes": "the channels nearest the eyes", "rim": "the channels on the 
 _SIGNATURES = {
     "eyes": "The classes differ in a slow field shaped like that of blinks and eye movements.",
     "muscle": "The classes differ there in broadband power above 20 Hz, as muscles make them.",
-    "neither": "The other channels lack it, as when an electrode moves or picks up a device.",
+    "neither": "Neither eyes nor muscle were recognised, but the other channels lack it. That can be a loose "
+    "electrode, but also the cortex just under those channels: see the time course and the spectrum.",
 }
 _CAUSES = {  # where no signature could be looked for
     "eyes": "Blinks and eye movements are the likely cause.",
