@@ -34,7 +34,7 @@ class Findings:
         permuted: bool,
     ) -> "Findings":
         """`outputs` are by subject, scoring and labelling; or by subject, windows and decoder."""
-        scores, yardsticks, timings, replays, gaps = [], [], [], {}, []
+        scores, yardsticks, timings, replays, gaps = list[Any](), list[Any](), [], {}, []
         for (subject, scoring, variant), output in outputs.items():
             arrays = output.arrays
             if not arrays:

@@ -70,7 +70,7 @@ def decode_by_csp(data: Data, number: int, fold: int, yardstick: Yardstick) -> O
         np.r_[split.train, split.validation],
     )
     with mne.use_log_level("error"):
-        fitted = csp_lda(*x.shape[1:], len(trials.class_names)).fit(x[known], trials.y[known])
+        fitted = csp_lda(x.shape[1], x.shape[2], len(trials.class_names)).fit(x[known], trials.y[known])
         return Output({"y": trials.y[split.test], "predicted": fitted.predict(x[split.test])})
 
 
