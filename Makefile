@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: run test lint
+.PHONY: run test lint docs
 
 run: $(VENV)/.installed
 	$(VENV)/bin/xaibench run
@@ -13,6 +13,11 @@ lint: $(VENV)/.installed-dev
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
+
+docs: $(VENV)/.installed-dev
+	mkdir -p build/pages
+	ln -sf $(addprefix ../../,README.md LICENSE CITATION.cff docs examples reports) build/pages/
+	$(VENV)/bin/mkdocs build
 
 $(VENV)/bin/pip:
 	$(PYTHON) -m venv $(VENV)
