@@ -262,3 +262,22 @@ def test_a_code_page_gets_plainer_characters_instead_of_a_crash(cli, small, monk
     monkeypatch.setattr(sys, "stdout", stream)
     assert cli("run", *small).status == 0
     assert stream.buffer.getvalue().decode("cp1252").startswith("-12 dB · \\u8133")
+
+
+def test_the_replication_explains_correct_epochs_and_judges_by_the_dissertations_scores(cli, monkeypatch):
+    monkeypatch.setattr("xaibench.report.benchmark.write_page", lambda *arguments: None)
+    small = (
+        "fold=0 n_per_class=10 n_explain=null training.max_steps=1 model.filters=2 checks=[truth] threads=1"
+    )
+    assert cli("run", "experiment=replication", "head.channels=[Fz,C3,C4,Pz]", *small.split()).status == 0
+    scores, decoders = (pd.read_csv(f"runs/replication/{name}.csv") for name in ("scores", "decoders"))
+    explained = scores.query("method == 'gradcam(layer=conv5)' and metric == 'study_cosine'")["n"]
+    assert (
+        list(explained) == list(decoders["accuracy"] * decoders["n_test"])
+        and (decoders["accuracy"] < 1).all()
+    )
+    entries = json.loads(Path("runs/replication/recommendation.json").read_text("utf-8"))["recommendations"]
+    theirs = {
+        each["simulation"]: study["metric"] for each in entries if (study := each["by_snr"][0]["study"])
+    }
+    assert theirs == {"erp": "study_rma", "spectral": "study_rma", "spatial": "study_cosine"}

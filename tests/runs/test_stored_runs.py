@@ -55,3 +55,10 @@ def test_running_again_adds_the_new_scores_and_keeps_the_old_without_training(
     assert {("gain", "time_ap"), ("rival", "followed")} <= set(after.scores.groupby(key[2:]).groups)
     (advice,) = decide(after, settings).overall
     assert advice.question.metric == "time_ap" and not advice.question.is_format_1
+
+
+def test_in_the_first_releases_tables_noise_buys_no_tie(settings):
+    erp = decide(load_results([FORMAT_1.with_name("standard")]), settings).overall[0].question
+    at = {verdict.condition.snr_db: verdict for verdict in erp.verdicts}
+    assert at[-12].having("best") == ["deeplift"] and "guided_gradcam" in at[-12].having("passes")
+    assert "deconvolution" not in at[-23].having("best")
