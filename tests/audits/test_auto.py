@@ -9,6 +9,7 @@ from tests.audits.made_up import CAP, QUICK, Y, epochs_of, samples
 from xaibench import Dataset, NotApplicable
 from xaibench.audits import rehearsal
 from xaibench.audits.in_memory import eeg_info
+from xaibench.audits.phase_locking import waveform_accuracy
 from xaibench.audits.planted import Plantation
 from xaibench.audits.rehearsal import find_level
 from xaibench.audits.selection import precision
@@ -104,3 +105,12 @@ def test_the_stated_precision_holds_eight_times_in_ten_and_an_empty_figure_is_a_
     misses = np.random.default_rng(0).exponential(1000, (2000, 17))
     assert 0.8 <= np.mean([row[0] <= precision(row[1:])[0] for row in misses]) < 0.86
     assert precision(np.r_[np.zeros(7), np.full(3, np.nan)])[0] == np.inf
+
+
+def test_a_weak_erp_under_mixed_noise_is_phase_locked_and_a_strong_burst_is_not():
+    generator = np.random.default_rng(0)
+    noise = generator.normal(size=(8, 7)) @ NOISE[:, :7] + NOISE[::-1] / 10
+    source = Y[:, None, None] * generator.normal(size=(8, 1)) * np.exp(-(((np.arange(64) - 20) / 4) ** 2))
+    burst = np.sin(np.arange(64) + generator.uniform(0, 2 * np.pi, (60, 1, 1)))
+    assert waveform_accuracy(background(noise + 5 * source)) > 0.9
+    assert waveform_accuracy(background(noise + 50 * source * burst)) < 0.8

@@ -112,12 +112,10 @@ def _significant(result: AuditResult) -> list[Block]:
 def _choice(selection: Selection) -> list[Block]:
     if selection.decoders is None:
         return []
-    kind = "ERPs" if selection.is_phase_locked else "bursts"
+    keep, kind = ("keep", "ERPs") if selection.is_phase_locked else ("do not keep", "bursts")
     lead = (
-        f"A linear decoder of the samples keeps {'at least' if selection.is_phase_locked else 'less than'} "
-        "half "
-        f"of the accuracy above chance, so planted {kind} decide when and where, if the decoder can learn "
-        "them."
+        f"The classes' mean waveforms alone {keep} most of the accuracy above chance, so planted {kind} "
+        "decide when and where, if the decoder can learn them."
     )
     blocks: list[Block] = [Paragraph(lead)]
     for advice in selection.advice:

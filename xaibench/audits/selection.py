@@ -11,12 +11,11 @@ import pandas as pd
 from scipy.special import ndtri
 
 from xaibench.audits.design import Design
+from xaibench.audits.phase_locking import waveform_accuracy
 from xaibench.audits.planted import ANSWERS, Kind
 from xaibench.audits.rehearsal import background_of, rehearse
-from xaibench.decoding.splits import groups_of
 from xaibench.jobs.job import Launch
 from xaibench.jobs.tasks import Output, Task, run_tasks
-from xaibench.models.shrinkage_lda import ShrinkageLDA
 from xaibench.pages.words import sentence
 from xaibench.questions import TITLES
 from xaibench.runs.results import DECODER_COLUMNS, SCORE_COLUMNS, CellId, Results
@@ -29,6 +28,7 @@ UNFIT = "This figure should not be published."
 _REVISION = 1  # of the planting and of what a rehearsal stores
 _HIGHEST_TARGET = 0.95  # beyond it, accuracy no longer tells one amplitude from another
 _PILOT_TRAININGS = 2  # more than the other replicates, which start from the pilot's level
+_LOCKED = 0.75  # of the accuracy above chance, which the classes' mean waveforms must keep
 _COVERAGE = 0.8
 _UNITS = {"when": (1000, "ms", "sample"), "rhythm": (1, "Hz", "frequency"), "where": (100, "cm", "electrode")}
 Rehearsals = Mapping[tuple[Kind, int], Output]
@@ -60,7 +60,10 @@ def select(
     if not accuracy.above_chance:
         why = f"The decoder is no better than chance, so no method was tried. {UNFIT}"
         return Selection(dict.fromkeys(questions, Answer(None, why)))
-    is_locked = _is_phase_locked(design, accuracy)
+    kept = (waveform_accuracy(background_of(design)) - accuracy.chance) / (
+        accuracy.accuracy - accuracy.chance
+    )
+    is_locked = kept >= _LOCKED
     order: list[Kind] = ["erp", "burst"] if is_locked else ["burst", "erp"]
     kinds = {question: [kind for kind in order if question in ANSWERS[kind]] for question in questions}
     rehearsals, failures = _rehearse(design, accuracy, list(kinds.values()), launch)
@@ -161,19 +164,6 @@ def _rehearse(
         launch,
     )
     return pilots | others, failures + more
-
-
-def _is_phase_locked(design: Design, accuracy: Accuracy) -> bool:
-    """Whether, in the training epochs, a linear decoder keeps half of the accuracy above chance."""
-    pool = background_of(design)
-    part = np.unique(groups_of(pool, "trial"), return_inverse=True)[1] % 5
-    x, predicted = pool.x[..., :: max(1, pool.x[0].size // 8192)], np.zeros_like(pool.y)
-    for held in np.unique(part):
-        predicted[part == held] = (
-            ShrinkageLDA().fit(x[part != held], pool.y[part != held]).predict(x[part == held])
-        )
-    linear = np.mean(np.bincount(pool.y, predicted == pool.y) / np.bincount(pool.y))
-    return bool(linear - accuracy.chance >= (accuracy.accuracy - accuracy.chance) / 2)
 
 
 def _answer(
