@@ -7,6 +7,7 @@ those, the size that braindecode's own tests give it. `--write` puts the table i
 """
 
 import argparse
+import gc
 import itertools
 import json
 import re
@@ -57,6 +58,7 @@ def build(name: str) -> tuple[nn.Module, Tensor]:
 
 def peak_bytes(work: Callable[[], object]) -> int:
     """The most that PyTorch's allocator holds at once, beyond what it held before."""
+    gc.collect()  # or freeing the last model would count against this one
     with torch.profiler.profile(
         activities=[torch.profiler.ProfilerActivity.CPU], profile_memory=True
     ) as profile:
