@@ -81,7 +81,7 @@ def test_one_cropped_logit_is_averaged_too():
     [
         (lambda z: z.mT, None, NotApplicable, r"\(batch, 26, 3\)"),
         (lambda z: z.unflatten(2, (2, 13)), None, NotApplicable, r"\(batch, 3, 2, 13\)"),
-        (lambda z: z.mT.flatten(0, 1), None, NotApplicable, r"\(130 for 5 epochs, 3\)"),
+        (lambda z: z.mT.flatten(0, 1), None, NotApplicable, r"\(52 for 2 epochs, 3\)"),
         (lambda z: z.mean(2).argmax(1), None, NotApplicable, "int64"),
         (lambda z: {"a": z, "b": z}, None, NotApplicable, r"'a': \(.*output="),
         (lambda z: {"a": z, "b": z}, "c", InputError, "has only 'a', 'b'"),

@@ -36,7 +36,7 @@ class Network:
         if self._unfused:
             return self._unfused.chunk_size
         made = (call.value for call in self.tape.calls if call.kind is not Kind.SHAPE)
-        per_epoch = sum(value.numel() for value in made if value is not None) // len(self.tape.probe)
+        per_epoch = sum(value.numel() for value in made if value is not None) // self.tape.input_shape[0]
         return min(max(_CHUNK_VALUES // max(per_epoch, 1), self.fewest_epochs), LARGEST_CHUNK)
 
     @property

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import torch
 from torch import Tensor, nn
 
 from xaibench.errors import InputError, NotApplicable
@@ -60,7 +61,7 @@ def _part(output: Any, key: int | str) -> Any:
 
 def is_cropped(tape: Tape, n_classes: int | None) -> bool:
     """Whether the output is (batch, classes, time). Refuses one that is neither that nor plain logits."""
-    n_epochs, shape = len(tape.probe), tuple(tape.output.shape)
+    n_epochs, shape = tape.input_shape[0], tuple(tape.output.shape)
     sizes = [size for size in shape[1:] if size > 1]
     if shape[:1] == (n_epochs,) and tape.output.is_floating_point():
         if not sizes or (len(sizes) == 1 and (shape[1] > 1 or sizes[0] == n_classes)):
@@ -80,7 +81,7 @@ def is_cropped(tape: Tape, n_classes: int | None) -> bool:
 
 
 def _has_time_after_classes(tape: Tape, n_classes: int | None) -> bool:
-    output = tape.output.detach().flatten(2).float()
+    output = tape.output.flatten(2)
     if n_classes is not None and output.shape[1] > 1:
         return output.shape[1] == n_classes
     layers = [call for call in tape.calls if call.name in ops.CONVOLUTIONS | {"linear"}]
@@ -91,6 +92,8 @@ def _has_time_after_classes(tape: Tape, n_classes: int | None) -> bool:
         and filters[0].numel() == output[0].numel()
     ):
         return True
+    with torch.no_grad():
+        output = tape.model(tape.probe.clone()).flatten(2).float()
     return _drift(output, 2) > max(_drift(output, 1), _IN_ORDER)
 
 

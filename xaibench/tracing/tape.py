@@ -18,6 +18,7 @@ from xaibench.tracing.ops import Kind
 
 Key = tuple[str, int]  # an operation's name, and how many calls of that name came before it
 
+_RECORDED = 2  # of the probe's epochs: enough to show the batch axis, and a large model can afford them
 _HIDDEN = ("hidden", 0)
 _PLAIN_WORDS = {
     **dict.fromkeys(ops.RECURRENT, "a recurrent layer"),
@@ -64,13 +65,15 @@ class Tape:
 
     @property
     def input_shape(self) -> torch.Size:
-        return self.probe.shape
+        return self.probe[:_RECORDED].shape
 
     def values(self, calls: Sequence[Call | None]) -> list[Tensor]:
-        """What these calls return for the probe, which is run again. None stands for the input."""
+        """What these calls return for the whole probe. None stands for the input."""
         collector = _Collector({call.key for call in calls if call})
         with _nothing_saved():
             collector.run(self.model, self.probe.detach().requires_grad_())
+        if any(collector.counts[call.name] != self.counts[call.name] for call in calls if call):
+            raise NotApplicable("the model's operations change from one input to another")
         return [collector.values[call.key] if call else self.probe for call in calls]
 
     @property
@@ -126,7 +129,7 @@ def record(model: nn.Module, x: Tensor, is_warm: bool = False) -> Tape:
     probe = make_probe(x)
     if not is_warm:
         with torch.no_grad():
-            model(probe[:2].clone())  # a first pass may build caches that later ones do not
+            model(probe[:_RECORDED].clone())  # a first pass may build caches that later ones do not
     recorder = Recorder()
     module_outputs: dict[str, Call] = {}
 
@@ -138,7 +141,7 @@ def record(model: nn.Module, x: Tensor, is_warm: bool = False) -> Tape:
         for name, module in model.named_modules():
             if not isinstance(module, torch.jit.ScriptModule):
                 hooks.callback(module.register_forward_hook(partial(note, name)).remove)
-        output = recorder.run(model, probe.detach().requires_grad_())
+        output = recorder.run(model, probe[:_RECORDED].detach().requires_grad_())
     if not isinstance(output, Tensor):
         raise NotApplicable(f"the model returns a {type(output).__name__}, not a tensor of logits")
     needed = {recorder.source_of(output), *(call for call in recorder.calls if call.in_place)}
