@@ -206,3 +206,11 @@ def test_a_rare_class_stays_whole_when_epochs_must_be_left_out():
     y = (np.arange(1000) % 100 == 7).astype(int)
     assert np.bincount(y[_spread_over_classes(y, 50, 0)]).tolist() == [40, 10]
     assert _spread_over_classes(y, 2000, 0).tolist() == list(range(1000))
+
+
+def test_csp_lda_takes_no_filter_from_the_null_space_of_an_average_reference():
+    head = {"channels": ["Fp1", "Fp2", "T7", "C3", "Cz", "C4", "Pz", "T8"]}
+    data = xaibench.simulate({"name": "spectral", "sfreq": 128}, 0, 10, head=head)
+    model, x = xaibench.build_model("csp_lda", 8, 128, 4), data.x / data.x.std()
+    model.fit(x, data.y)
+    assert xaibench.explain(model, x[:2], 0, "saliency")["saliency"].abs().max() < 1e3

@@ -22,22 +22,24 @@ def lda(n_channels: int, n_times: int, n_classes: int, shrinkage: float | None =
 @model("csp_lda")
 def csp_lda(n_channels: int, n_times: int, n_classes: int, components: int = 6) -> Any:
     """LDA on the log power of common spatial patterns, from MNE."""
-    from mne.decoding import CSP
+
     from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
     from sklearn.pipeline import make_pipeline
+
+    from xaibench.models.csp import SignalCSP
 
     require(
         isinstance(components, int) and components > 0,
         f"model.components must be 1 or more, not {components}.",
     )
     classifier = LinearDiscriminantAnalysis(priors=[1 / n_classes] * n_classes)
-    return make_pipeline(CSP(min(components, n_channels), reg="ledoit_wolf", log=True), classifier)
+    return make_pipeline(SignalCSP(min(components, n_channels), reg="ledoit_wolf", log=True), classifier)
 
 
 @model("riemann")
 def riemann(n_channels: int, n_times: int, n_classes: int, penalty: float = 1.0) -> Any:
     """Logistic regression in the tangent space of covariances, from pyRiemann (Barachant et al. 2012)."""
-    require(find_spec("pyriemann"), "The model riemann needs pyRiemann. Run: pip install 'xaibench[riemann]'")
+    require(find_spec("pyriemann"), "The model riemann needs pyRiemann. Run: pip install pyriemann")
     from pyriemann.estimation import Covariances
     from pyriemann.tangentspace import TangentSpace
     from sklearn.linear_model import LogisticRegression

@@ -188,6 +188,6 @@ def _name(step: Any) -> str:
 
 
 _CORES = {
-    **dict.fromkeys(("mne.CSP", "mne.SPoC"), _csp),
+    **dict.fromkeys(("mne.CSP", "mne.SPoC", "xaibench.SignalCSP"), _csp),
     **{f"pyriemann.{kind}Covariances": _covariances for kind in ("", "ERP", "Xdawn")},
 }
