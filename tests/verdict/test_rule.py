@@ -273,3 +273,15 @@ def test_a_recolouring_of_a_built_in_method_is_ranked_as_that_method(made_up, pl
         changed(results, "metric == 'cell_ap' and method in ('saliency', 'plugin')", value=0.3)
     )
     assert (alike.having("best"), alike.standings["plugin"].place.recolours) == (["deeplift"], "saliency")
+
+
+def test_a_gain_that_is_only_noise_passes_in_five_percent_of_trials_at_most(made_up, planted, verdict_on):
+    results, rng = (
+        made_up({"m": planted(0.8)}, folds=1, seeds=3, checks=NO_CORRELATIONS),
+        np.random.default_rng(0),
+    )
+    rows, n_passed = results.scores.eval("check == 'gain'"), 0
+    for _ in range(200):
+        results.scores.loc[rows, "value"] = rng.normal(0, 0.3, rows.sum())
+        n_passed += bool(verdict_on(results).having("best"))
+    assert 0 < n_passed <= binom.ppf(0.95, 200, 0.05)

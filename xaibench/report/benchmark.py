@@ -82,7 +82,7 @@ def _evidence(asked: list[Question], results: Results, settings: ReportSettings)
         "classes' signals share an epoch (rival). Under the old rule, a correlation r above "
         f"{settings.reject:g} with the map of random weights or of the wrong class rejects in place of those "
         f"two. A method is tied with the leader if the interval of their gap lies within ±{settings.tie:g}. "
-        "In the tables, Low and High bound the skill, and p, the largest of a method's tests, is "
+        "In the tables, Low and High bound the skill, and p, for the baseline and rival, is "
         "Holm-adjusted."
     )
     return [Paragraph(lead), *blocks] if blocks else []

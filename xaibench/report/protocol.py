@@ -166,7 +166,8 @@ def _analysis(questions: list[Question], settings: ReportSettings) -> list[str]:
     return [
         *parts,
         f"Tests were {' or '.join(text for unit, text in _TESTS.items() if unit in units)}, one-sided and "
-        f"Holm-corrected over the methods at {100 * settings.alpha:g} %. A passing method was tied with the "
-        f"best if the {100 * (1 - settings.alpha):g} % interval of their difference lay within "
-        f"±{settings.tie:g}, and behind it if a test corrected for all pairs of passing methods showed so.",
+        f"Holm-corrected over the methods at {100 * settings.alpha:g} % (but for that of training). A "
+        f"passing method was tied with the best if the {100 * (1 - settings.alpha):g} % interval of their "
+        f"difference lay within ±{settings.tie:g}, and behind it if a test corrected for all pairs of "
+        "passing methods showed so.",
     ]
