@@ -126,6 +126,7 @@ def result_of(
         "signed": [choice.label for choice in design.choices if keeps_its_sign(choice)],
         "tests": [] if clusters is None else [POOLED, ACROSS][: 1 + wants_subjects(design)],
         "clusters": None if clusters is None else rows,
+        "refusals": [*findings.notes, *findings.failures],
         "callouts": [(each.tone, each.title, each.text) for each in callouts],
         "paragraph": methods_paragraph(design, windows, findings, answers, drawn, clusters is not None),
     }

@@ -156,7 +156,10 @@ class AuditResult:
     def _plot(self, label: int) -> Plot:
         self._count(label)
         drawn, name = self._facts["drawn"], self.classes[label]
-        require(drawn["when"], "No method gave a map. Add one that applies, as in methods=[occlusion].")
+        require(
+            drawn["when"],
+            " ".join(["No method gave a map.", *self._facts["refusals"], "Try methods=[occlusion]."]),
+        )
         maps = {
             question: self._arrays[f"{'spectrum' if question == 'rhythm' else 'time'} {method}"][label]
             for question, method in drawn.items()
@@ -203,7 +206,7 @@ class AuditResult:
         kind = "spectrum " if question == "rhythm" else "time "
         known = [name.removeprefix(kind) for name in self._arrays if name.startswith(kind)]
         what = "relevance per frequency" if question == "rhythm" else "a map"
-        require(known, f"None of the methods gave {what}. See the notes, or add deeplift to methods.")
+        require(known, " ".join([f"None of the methods gave {what}.", *self._facts["refusals"]]))
         if named is not None:
             return match_name(named, known, f"method with {what}")
         if question in self._facts["unfit"]:

@@ -31,6 +31,7 @@ _PILOT_TRAININGS = 2  # more than the other replicates, which start from the pil
 _LOCKED = 0.75  # of the accuracy above chance, which the classes' mean waveforms must keep
 _COVERAGE = 0.8
 _UNITS = {"when": (1000, "ms", "sample"), "rhythm": (1, "Hz", "frequency"), "where": (100, "cm", "electrode")}
+_COARSE = {"when": 200, "rhythm": 8, "where": 9}  # in those units: about a component, a band, a lobe
 Rehearsals = Mapping[tuple[Kind, int], Output]
 
 
@@ -201,8 +202,10 @@ def _answer(
         f"On planted {PLURALS[kind]}, decoded at {reached:.0%} where your accuracy is "
         f"{accuracy.accuracy:.0%}, {precision_in_words(question, answer)}."
     )
+    if answer.within > _COARSE[question]:
+        trust += " That is too coarse to report where yours peaks."
     if design.auto and reached - accuracy.accuracy > design.auto.rehearsing.tolerance:
-        trust += " That is the easier case, so expect less."
+        trust += " The planted signals were the easier case, so expect less."
     if kind != kinds[0]:
         trust += (
             f" Your classes look more like {PLURALS[kinds[0]]}, but of those, "
