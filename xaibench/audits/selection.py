@@ -146,7 +146,7 @@ def _rehearse(
         auto.rehearsing.max_trainings,
     )
     pilots: dict[tuple[Kind, int], Output] = {}
-    failures, tried = [], set[Kind]()
+    failures, tried = list[str](), set[Kind]()
     while next_kinds := {own[0] for own in wanted if own and own[0] not in tried}:
         tasks = {
             (kind, 0): task(kind, 0, guess, n_trainings + _PILOT_TRAININGS) for kind in sorted(next_kinds)
