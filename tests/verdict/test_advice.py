@@ -29,7 +29,10 @@ def test_advice_holds_down_to_the_last_snr_at_which_the_decoder_learns(made_up, 
     advice = advise(*ask(results))
     assert (advice.use, advice.holds_at) == ("good", (-3.5, -12, -16))
     assert advice.holds == "Down to −16 dB; at −23 dB, the decoder is not above chance."
-    assert advice.avoid == {("blind",): "no better than a baseline", ("edges",): "as good untrained"}
+    assert advice.avoid == {
+        ("blind",): "not shown to beat a baseline",
+        ("edges",): "not shown to gain from training",
+    }
 
 
 def test_a_method_that_only_lacks_folds_is_neither_recommended_nor_avoided(made_up, planted, ask):
@@ -107,7 +110,7 @@ def test_the_overall_advice_must_pass_in_every_scenario_and_is_ranked_by_its_mea
     decision = decide(joined(erp, made_up(others, scenarios=["distractor"], snrs=[snr_db])), settings)
     when = decision.overall[0]
     assert (decision.by_scenario[0].use, when.question.scenarios) == ("brittle", ("erp", "distractor"))
-    assert when.avoid == {("brittle",): "does not follow the class"}
+    assert when.avoid == {("brittle",): "not shown to follow the class"}
     assert all(
         each.standings["brittle"].ruling.reason.startswith("on distractor") for each in when.question.verdicts
     )

@@ -273,6 +273,9 @@ def test_a_recolouring_of_a_built_in_method_is_ranked_as_that_method(made_up, pl
         changed(results, "metric == 'cell_ap' and method in ('saliency', 'plugin')", value=0.3)
     )
     assert (alike.having("best"), alike.standings["plugin"].place.recolours) == (["deeplift"], "saliency")
+    faint = changed(results, "method == 'saliency' and check == 'truth'", value=0.1)
+    faint = verdict_on(changed(faint, "metric == 'cell_ap' and method in ('saliency', 'plugin')", value=0.3))
+    assert faint.standings["plugin"].ruling.cause == "floor"
 
 
 def test_a_gain_that_is_only_noise_passes_in_five_percent_of_trials_at_most(made_up, planted, verdict_on):

@@ -12,10 +12,10 @@ from xaibench.verdict.rule import Verdict
 
 NOTHING = "No method can be recommended"
 _WHY_AVOID = {
-    "baseline": "no better than a baseline",
+    "baseline": "not shown to beat a baseline",
     "floor": "finds too little",
-    "gain": "as good untrained",
-    "rival": "does not follow the class",
+    "gain": "not shown to gain from training",
+    "rival": "not shown to follow the class",
     "random_weights": "the same map with random weights",
     "wrong_target": "the same map for the wrong class",
 }

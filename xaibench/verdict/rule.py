@@ -7,6 +7,7 @@ from typing import Literal
 
 from xaibench.runs.results import AVERAGES, BASELINES, REFERENCES
 from xaibench.verdict import hurdles
+from xaibench.verdict.colours import recoloured
 from xaibench.verdict.conditions import Condition
 from xaibench.verdict.evidence import Evidence
 from xaibench.verdict.hurdles import Cause, Hurdle
@@ -99,7 +100,12 @@ def judge(
     withheld = _obstacle(evidence, entrants, baseline)
     checks = ("random_weights", "wrong_target")
     correlations = {name: [specificity(evidence, name, check) for check in checks] for name in methods}
-    tried = {name: _hurdles(evidence, name, baseline, *correlations[name]) for name in entrants if baseline}
+    parents = {name: parent for name in entrants if (parent := recoloured(name, evidence))}
+    tried = {
+        name: _hurdles(evidence, name, parents.get(name, name), baseline, *correlations[name])
+        for name in entrants
+        if baseline
+    }
     # A method passes only if it clears every hurdle, so its p is the largest of theirs.
     p_values = holm({name: _worst_p(own) for name, own in tried.items() if not withheld})
     level = settings.alpha / max(sum(p > settings.alpha for p in p_values.values()), 1)
@@ -125,7 +131,7 @@ def judge(
             correlations[method][0],
             correlations[method][1],
         )
-    places = rank([name for name, own in standings.items() if own.status == "passes"], evidence)
+    places = rank([name for name, own in standings.items() if own.status == "passes"], evidence, parents)
     standings = {name: replace(standings[name], place=places.get(name)) for name in (*places, *standings)}
     beating = {
         reference: tuple(name for name, p in over.items() if p <= settings.alpha)
@@ -144,12 +150,15 @@ def _merit(evidence: Evidence, method: str) -> tuple[float, ...]:
 
 
 def _hurdles(
-    evidence: Evidence, method: str, baseline: str, model: Specificity, target: Specificity
+    evidence: Evidence, method: str, scored_as: str, baseline: str, model: Specificity, target: Specificity
 ) -> list[Hurdle]:
-    finds = [hurdles.beats_baseline(evidence, method, baseline), hurdles.reaches_floor(evidence, method)]
+    finds = [
+        hurdles.beats_baseline(evidence, scored_as, baseline),
+        hurdles.reaches_floor(evidence, scored_as),
+    ]
     if evidence.condition.is_format_1:
         return [hurdles.changes("random_weights", model), hurdles.changes("wrong_target", target), *finds]
-    return [*finds, hurdles.has_gain(evidence, method), hurdles.follows_rival(evidence, method)]
+    return [*finds, hurdles.has_gain(evidence, scored_as), hurdles.follows_rival(evidence, method)]
 
 
 def _worst_p(tried: list[Hurdle]) -> float:
