@@ -2,8 +2,9 @@
 
     python benchmarks/alarms.py --out reports/alarms
 
-The audits take the 24 cases below in turn, each with a seed of its own, counted up from --seed. They are
-kept in --work, so the command resumes, and other rules can be tried without training again.
+The audits take the 24 cases below in turn, each with a seed of its own, counted up from --seed. Six with
+loose electrodes follow. They are kept in --work, so the command resumes, and other rules can be tried without
+training again.
 """
 
 import argparse
@@ -59,6 +60,7 @@ LOBES = {
 }
 USED = 0.05  # the accuracy that a decoder must lose with the shortcut, to count as using it
 MUSCLES = ("temporalis", "frontalis", "neck")
+OUTER = "Fp1 F7 T7 P7 O1 O2 P8 T8 F8 Fp2"  # the eye and rim channels, in their order round the head
 
 
 @dataclasses.dataclass(frozen=True)
@@ -78,6 +80,11 @@ CLEAN = [
     Case("occipital", "erp", "muscle", "balanced"),
 ]
 CASES = list(itertools.chain(*zip(SHORTCUTS, CLEAN, strict=True)))
+LOOSE = [
+    Case("central", "erp", "electrode", strength)
+    for strength in ("moderate", "strong", "very strong")
+    for _ in range(2)
+]
 
 
 def scenario_of(case, seed):
@@ -97,6 +104,10 @@ def scenario_of(case, seed):
     if case.artifact == "none":
         return written
     rates, sizes = STRENGTHS.get(case.strength, ((0.5, 0.5), STRENGTHS["strong"][1]))
+    if case.artifact == "electrode":
+        for name, rate in zip(classes, rng.permutation(rates).tolist(), strict=True):
+            classes[name]["electrode"] = loose_electrodes(seed, sizes["saccade"]) | {"probability": rate}
+        return written
     size = sizes[case.artifact] * (int(rng.choice([-1, 1])) if case.artifact == "saccade" else 1)
     timing = {"normal": [rng.uniform(0.25, 0.6), rng.uniform(0.03, 0.2)]}
     artifact = {
@@ -107,6 +118,17 @@ def scenario_of(case, seed):
         artifact["sources"] = list(shared_source_sets()[MUSCLES[rng.integers(3)]][rng.integers(2)])
         artifact["waveform"]["width"] = {"uniform": [0.5, 1]}
     return written | {"artifacts": {case.artifact: artifact}}
+
+
+def loose_electrodes(seed, size):
+    """By turns a slow swing and a hum, on one, two or three neighbouring channels."""
+    rng = np.random.default_rng(derive_seed("electrodes", seed))
+    names = np.roll(OUTER.split(), rng.integers(10))[: 1 + seed % 3].tolist()
+    latency = {"normal": [rng.uniform(0.3, 0.6), rng.uniform(0.02, 0.1)]}
+    swing = {"kind": "erp", "amplitude": size * int(rng.choice([-1, 1])), "latency": latency, "width": 0.4}
+    hum = {"kind": "oscillation", "frequency": rng.uniform(5, 35), "amplitude": size}
+    gains = {name: rng.uniform(0.6, 1) for name in names}
+    return {"channels": gains, "waveform": hum if seed % 2 else swing}
 
 
 def audit(config):
@@ -124,14 +146,13 @@ def audit(config):
     examined, retrained = by_fold("fold", examine, design.explaining_key), {}
     findings = find(design, windows, examined)
     for region in findings.regions:
-        for side, channels in region.sides(windows.info.ch_names).items():
-            if region.is_suspect and (side == "alone" or not region.has_artifact):
-                outputs = by_fold(f"{region.name}, {side}, fold", retrain, design.training_key, channels)
-                retrained |= {(region.name, side, fold): output for fold, output in outputs.items()}
+        if region.is_suspect:
+            channels = region.sides(windows.info.ch_names)["alone"]
+            outputs = by_fold(f"{region.name}, alone, fold", retrain, design.training_key, channels)
+            retrained |= {(region.name, "alone", fold): output for fold, output in outputs.items()}
     blind = dataclasses.replace(design, alarm=dataclasses.replace(design.alarm, eye_fit=None))
-    alone = {key: output for key, output in retrained.items() if key[1] == "alone"}
     by_relevance = (
-        with_retraining(find(blind, windows, examined), blind, windows, alone) if alone else findings
+        with_retraining(find(blind, windows, examined), blind, windows, retrained) if retrained else findings
     )
     return design, with_retraining(findings, design, windows, retrained), by_relevance
 
@@ -153,11 +174,11 @@ def measure(case, seed, work):
     config = compose(Request(settings))[0].configs[0]
     config |= {key: config[key][0] for key in ("snr_db", "fold", "seed")}
     design, findings, by_relevance = audit(config)
-    is_planted = case.strength in STRENGTHS
+    is_planted = case in SHORTCUTS
     return {
         "seed": seed,
         **vars(case),
-        "shortcut": is_planted,
+        "shortcut": case not in CLEAN,
         "accuracy": findings.accuracy.accuracy,
         "above_chance": findings.accuracy.above_chance,
         "accuracy_without_shortcut": accuracy_without_the_shortcut(config, design) if is_planted else np.nan,
@@ -169,7 +190,8 @@ def measure(case, seed, work):
 
 def rates(audits):
     """With exact (Clopper-Pearson) 95 % intervals."""
-    planted, clean = audits[audits["shortcut"]], audits[~audits["shortcut"]]
+    is_loose = audits["artifact"] == "electrode"
+    planted, clean = audits[audits["shortcut"] & ~is_loose], audits[~audits["shortcut"]]
     is_used = planted["accuracy"] - planted["accuracy_without_shortcut"] >= USED
     groups = {
         "shortcut: all": planted,
@@ -177,6 +199,7 @@ def rates(audits):
         **{f"shortcut: {name}": planted[planted["strength"] == name] for name in STRENGTHS},
         "shortcut: decoder above chance": planted[planted["above_chance"]],
         "shortcut: decoder above chance and using it": planted[planted["above_chance"] & is_used],
+        "loose electrodes": audits[is_loose],
         "none: all": clean,
         "none: decoder above chance": clean[clean["above_chance"]],
         **{f"none: {name} source": clean[clean["lobe"] == name] for name in LOBES},
@@ -202,14 +225,14 @@ def rates(audits):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument(
-        "--seed", type=int, default=0, help="of the first audit; the rules have seen 100 and up"
+        "--seed", type=int, default=1000, help="of the first audit; the rules have seen those below 1000"
     )
-    parser.add_argument("--audits", type=int, default=3 * len(CASES))
+    parser.add_argument("--audits", type=int, default=3 * len(CASES), help="besides the loose electrodes")
     parser.add_argument("--work", type=Path, default=Path("runs/alarms"))
     parser.add_argument("--out", type=Path, default=Path("runs/alarms"))
     arguments, rows = parser.parse_args(), []
     arguments.out.mkdir(parents=True, exist_ok=True)
-    for number, case in zip(range(arguments.audits), itertools.cycle(CASES)):
+    for number, case in enumerate([*itertools.islice(itertools.cycle(CASES), arguments.audits), *LOOSE]):
         rows.append(measure(case, arguments.seed + number, arguments.work.absolute()))
         audits = pd.DataFrame(rows)
         audits.to_csv(arguments.out / "audits.csv", index=False, float_format="%.3f")

@@ -24,7 +24,7 @@ _FEWEST_CHANNELS = 8  # with fewer, the eyes' two fields fit almost any map
 _SIGNATURE_ALPHA = 0.01
 
 Status = Literal["clear", "not_judged", "unconfirmed", "not_retrained", "like_cortex", "confirmed"]
-Signature = Literal["eyes", "muscle", "neither"]
+Signature = Literal["eyes", "muscle", "electrode", "neither"]
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Region:
 
     @property
     def has_artifact(self) -> bool:
-        return self.signature in ("eyes", "muscle")
+        return self.signature in ("eyes", "muscle", "electrode")
 
     def sides(self, cap: Sequence[str]) -> dict[str, tuple[str, ...]]:
         return {
@@ -78,9 +78,7 @@ class Region:
         # A signature has passed a test of its own, more sensitive than that of a small decoder's accuracy.
         if self.alone.accuracy < enough or not (self.alone.above_chance or self.has_artifact):
             return "unconfirmed"
-        # A loose electrode has no signature and stays in its region. So can shallow cortex: docs/alarms.md.
-        spreads = self.without and self.without.above_chance and self.without.accuracy >= enough
-        return "like_cortex" if self.signature == "neither" and spreads else "confirmed"
+        return "like_cortex" if self.signature == "neither" else "confirmed"
 
 
 def judge_regions(
@@ -157,12 +155,14 @@ def _signatures(
     placed = ~masks.get("no position", np.zeros(len(positions), bool))
     if settings.eye_fit is None or placed.sum() < _FEWEST_CHANNELS or not {"eyes", "inner"} <= set(masks):
         return {}
-    found = differences(windows, positions, placed, _SIGNATURE_ALPHA)
-    signatures: dict[str, Signature] = {
-        name: "muscle" if found.muscle_channel in np.flatnonzero(masks[name]) else "neither"
-        for name in WATCHED
-        if name in masks
-    }
+    found = differences(windows, positions, placed, placed & ~masks["inner"], _SIGNATURE_ALPHA)
+    signatures: dict[str, Signature] = {}
+    for name in masks.keys() & WATCHED:
+        channels = set(np.flatnonzero(masks[name]).tolist())
+        if found.muscle_channel in channels:
+            signatures[name] = "muscle"
+        else:
+            signatures[name] = "electrode" if found.loose_channels & channels else "neither"
     return signatures | {"eyes": "eyes"} if found.eye_fit >= settings.eye_fit else signatures
 
 

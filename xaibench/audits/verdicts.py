@@ -11,8 +11,8 @@ _PLACES = {"eyes": "the channels nearest the eyes", "rim": "the channels on the 
 _SIGNATURES = {
     "eyes": "The classes differ in a slow field shaped like that of blinks and eye movements.",
     "muscle": "The classes differ there in broadband power above 20 Hz, as muscles make them.",
-    "neither": "Neither eyes nor muscle were recognised, but the other channels lack it. That can be a loose "
-    "electrode, but also the cortex just under those channels: see the time course and the spectrum.",
+    "electrode": "The classes differ on a few of them and on no channel around, as with a loose electrode or "
+    "cable.",
 }
 _CAUSES = {  # where no signature could be looked for
     "eyes": "Blinks and eye movements are the likely cause.",
@@ -101,13 +101,13 @@ def _region(region: Region, design: Design, findings: Findings) -> Callout:
         f"With all channels: {findings.accuracy.accuracy:.0%}."
     )
     if status == "confirmed":
-        is_known = region.has_artifact or (region.signature and region.without)
-        cause = _SIGNATURES[str(region.signature)] if is_known else _CAUSES[region.name]
+        cause = _SIGNATURES[str(region.signature)] if region.has_artifact else _CAUSES[region.name]
         return Callout("bad", f"Alarm: the decoder relies on {place}.", f"{text} {cause}")
     if status == "like_cortex":
         text += (
-            " The classes' difference there is not shaped like eyes or muscle, and it reaches the other "
-            "channels, as the cortex's activity does. So would a moving cap, or an artifact from elsewhere."
+            " The classes' difference there is not shaped like eyes, muscle or a loose electrode. It can be "
+            "the cortex under those channels, but also a moving cap or an artifact from elsewhere: see the "
+            "time course and the spectrum."
         )
         return Callout("warning", f"The decoder uses {place}, but no artifact was recognised there.", text)
     if region.has_artifact:
