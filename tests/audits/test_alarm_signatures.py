@@ -17,6 +17,7 @@ from xaibench.verdict.settings import ReportSettings
 ALARM = parse(AlarmSettings, read_yaml(CONFIG_ROOT / "experiments/audit.yaml")["alarm"], "alarm")
 REPORT = parse(ReportSettings, read_yaml(CONFIG_ROOT / "conf/report/default.yaml"), "report")
 ERP = {"kind": "erp", "amplitude": 20, "latency": 0.4, "width": 0.3}
+HUM = {"kind": "oscillation", "frequency": 17, "amplitude": 30}
 NEITHER = {"eyes": "neither", "rim": "neither"}
 
 
@@ -71,12 +72,28 @@ def test_blinks_at_any_time_are_recognised_once_a_high_pass_has_taken_their_mean
     [
         ((-25, 50, 20), ERP),
         ((20, -90, 5), ERP),
+        ((60, -20, -5), ERP),
         ((20, -90, 5), {"kind": "oscillation", "frequency": 30, "amplitude": 20}),
         ((-25, 50, 20), {"kind": "oscillation", "band": [15, 25], "amplitude": 30}),
     ],
 )
 def test_the_cortex_under_the_same_channels_has_no_signature(source, waveform):
     assert signatures(simulated(source, waveform)) == NEITHER
+
+
+@pytest.mark.parametrize(
+    ("channels", "waveform", "regions"),
+    [
+        ({"T7": 1}, ERP | {"amplitude": 40}, ["rim"]),
+        ({"Fp1": 1}, ERP | {"amplitude": -40}, ["eyes"]),
+        ({"F8": 1, "T8": -1, "P8": 0.8}, HUM, ["eyes", "rim"]),
+        ({"Cz": 1}, HUM, []),
+    ],
+)
+def test_a_difference_on_a_few_outer_channels_is_a_loose_electrode(channels, waveform, regions):
+    classes = {"a": {"loose": {"channels": channels, "waveform": waveform}}, "b": {}}
+    data = xaibench.simulate({"sfreq": 100, "duration": 1, "classes": classes}, n_per_class=50, seed=100)
+    assert signatures(data) == NEITHER | dict.fromkeys(regions, "electrode")
 
 
 def test_real_saccades_are_recognised(real_data):
@@ -110,16 +127,15 @@ def test_with_a_signature_an_even_share_of_relevance_is_suspect(on_eyes, eye_fit
     ("signature", "alone", "without", "status"),
     [
         ("neither", (0.9, True), (0.9, True), "like_cortex"),
-        ("neither", (0.9, True), (0.5, False), "confirmed"),
+        ("neither", (0.9, True), (0.5, False), "like_cortex"),
+        ("electrode", (0.9, True), (0.9, True), "confirmed"),
         (None, (0.9, True), (0.9, True), "confirmed"),
         ("eyes", (0.9, True), (0.9, True), "confirmed"),
         ("muscle", (0.75, False), (0.9, True), "confirmed"),
         ("muscle", (0.6, True), (0.9, True), "unconfirmed"),
     ],
 )
-def test_an_alarm_needs_a_signature_or_a_skill_that_the_other_channels_lack(
-    signature, alone, without, status
-):
+def test_an_alarm_needs_a_signature_where_one_was_looked_for(signature, alone, without, status):
     alone, without, whole = (Accuracy(one[0], 0.5, one[1], 0, 99) for one in (alone, without, (0.9, True)))
     region = Region("rim", ("T7",), 0.2, 0.2, 0.6, 0.0, True, alone, without, signature)
     assert region.status(whole, ALARM) == status
