@@ -179,11 +179,10 @@ def _loose_channels(maps: np.ndarray, own: np.ndarray, watched: np.ndarray, alph
     One channel can have most of a shallow source too, but the skull spreads the rest over the cap.
     """
     contrast, few = maps[own].mean(axis=0) - maps[~own].mean(axis=0), list[int]()
-    for _ in range(min(max(min(3, len(contrast) // 4), len(contrast) // 10), watched.sum())):
-        left = {
-            one: np.delete(contrast, [*few, one]).var() for one in np.flatnonzero(watched) if one not in few
-        }
-        few.append(int(min(left, key=left.__getitem__)))
+    candidates: list[int] = np.flatnonzero(watched).tolist()
+    for _ in range(min(max(min(3, len(contrast) // 4), len(contrast) // 10), len(candidates))):
+        left = {one: np.delete(contrast, [*few, one]).var() for one in candidates if one not in few}
+        few.append(min(left, key=left.__getitem__))
     rest = np.delete(contrast, few)
     share = 1 - rest.var() * len(rest) / (contrast.var() * len(contrast))
     if share >= _WHOLLY or (share >= _MOSTLY and _are_alike(np.delete(maps, few, axis=1), own, alpha)):
