@@ -54,7 +54,7 @@ def test_any_truncated_file_is_mended(run):
     run(*settings)
     paths = [p for p in sorted(Path("out").rglob("*.*")) if p.is_file() and p.parent.name != "scores"]
     paths.append(next(Path("out").rglob("deeplift_*.npz")))
-    assert len(paths) == 9
+    assert len(paths) == 10
     for path in paths:
         size = path.stat().st_size
         os.truncate(path, size // 2)
