@@ -5,6 +5,7 @@ import json
 import unicodedata
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -30,7 +31,7 @@ def write_tables(results: Results, out: Path) -> None:
     provenance = {
         "format": FORMAT,
         "terms": results.terms,
-        "configs": [[*pair, config] for pair, config in results.configs.items()],
+        "configs": [[*pair, _shareable(config)] for pair, config in results.configs.items()],
         "versions": results.versions,
         "commands": results.commands,
         "missing": results.missing,
@@ -57,6 +58,11 @@ def read_bare(out: Path) -> Results:
                     terms=dict(stored["terms"]),
                 )
     return Results(scores, decoders)
+
+
+def _shareable(config: dict[str, Any]) -> dict[str, Any]:
+    """Planning makes the plugins' paths absolute, and tables travel to other machines."""
+    return config | {"plugins": [Path(file).name for file in config.get("plugins") or []]}
 
 
 def _cells(scores: pd.DataFrame) -> list[str]:
