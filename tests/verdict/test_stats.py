@@ -4,13 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats as scipy_stats
 
-from xaibench.verdict.stats import coin_p, holm, over_epochs, over_folds
+from xaibench.verdict.stats import coin_p, holm, over_epochs, over_replicates
 
 
 @given(st.integers(0, 10**6), st.integers(3, 12))
-def test_the_test_over_folds_is_scipys_paired_t_test(settings, seed, n):
+def test_the_test_over_replicates_is_scipys_paired_t_test(settings, seed, n):
     ours, theirs = np.random.default_rng(seed).normal([[0.5], [0]], 1, (2, n))
-    found, two_sided = over_folds(ours - theirs, settings), scipy_stats.ttest_rel(ours, theirs)
+    found, two_sided = over_replicates(ours - theirs, settings), scipy_stats.ttest_rel(ours, theirs)
     assert found.p_differs == pytest.approx(two_sided.pvalue)
     assert found.p_greater == pytest.approx(scipy_stats.ttest_rel(ours, theirs, alternative="greater").pvalue)
     assert (found.low, found.high) == pytest.approx(tuple(two_sided.confidence_interval()))
@@ -29,7 +29,7 @@ def test_the_bootstrap_agrees_with_students_t_on_normal_scores(settings, shift):
     assert (found.low, found.high) == pytest.approx(tuple(interval), abs=0.01)
 
 
-@pytest.mark.parametrize("test", [over_folds, over_epochs])
+@pytest.mark.parametrize("test", [over_replicates, over_epochs])
 def test_float_noise_is_no_difference_and_a_constant_gap_is_one(settings, test):
     assert test(np.full(20, 1e-7), settings).p_differs == 1
     assert test(np.full(20, 0.25), settings).p_greater < 1e-4
@@ -42,8 +42,8 @@ def test_holm_matches_a_worked_example():
 
 
 def test_equal_differences_in_every_replicate_are_not_a_certainty(settings):
-    assert over_folds(np.full(3, 0.25), settings).p_greater == 1 / 8
-    floored = over_folds(np.full(3, 0.002), settings, least_spread=0.005)
+    assert over_replicates(np.full(3, 0.25), settings).p_greater == 1 / 8
+    floored = over_replicates(np.full(3, 0.002), settings, least_spread=0.005)
     assert floored.p_greater > 0.2 and floored.low < 0 < floored.high
 
 

@@ -12,7 +12,7 @@ from xaibench.dataset import Dataset
 from xaibench.pages.scalp import positions_of
 from xaibench.training.accuracy import Accuracy
 from xaibench.verdict.settings import ReportSettings
-from xaibench.verdict.stats import over_folds
+from xaibench.verdict.stats import over_replicates
 
 # Metres in MNE's head frame, on an average adult head.
 _CENTRE = np.array([0.0, 0.015, 0.04])
@@ -141,7 +141,7 @@ def judge_region(
     share, p_value, is_suspect = float(own.mean()), np.nan, False
     if name in _judgeable(masks) and not mask.all() and len(own) >= _FEWEST_TRIALS and np.isfinite(share):
         expected = max(cap, float(large.mean()))
-        p_value = float(over_folds(own - expected * relevance.sum(axis=1), report).p_greater)
+        p_value = float(over_replicates(own - expected * relevance.sum(axis=1), report).p_greater)
         is_large = share * (1 - expected) >= settings.odds * expected * (1 - share)
         is_suspect = p_value <= report.alpha and is_large
     names = tuple(channels[index] for index in np.argsort(-relevance.mean(axis=0)) if mask[index])

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from xaibench.verdict.settings import ReportSettings
-from xaibench.verdict.stats import holm, over_folds
+from xaibench.verdict.stats import holm, over_replicates
 
 FEWEST_SUBJECTS = 3  # for a t-test
 
@@ -24,7 +24,7 @@ def paired(
     for name, series in differences.items():
         values, low, high, p = series.dropna().to_numpy(float), np.nan, np.nan, np.nan
         if len(values) >= FEWEST_SUBJECTS:
-            test = over_folds(values, settings)
+            test = over_replicates(values, settings)
             low, high, p = test.low, test.high, test.p_greater if rises else test.p_differs
         rows.append((name, len(values), series.mean(), low, high, p))
     frame = pd.DataFrame(rows, columns=["name", "n", "change", "low", "high", "p"])

@@ -82,7 +82,7 @@ class Evidence:
     def test(self, values: ByCell, by_epoch: Callable[[CellId], np.ndarray]) -> stats.Difference | None:
         """Are `values` above zero? None if there is too little to test."""
         if self.unit != "epochs":
-            sample, test = self.replicates(values), stats.over_folds
+            sample, test = self.replicates(values), stats.over_replicates
         else:
             parts = list(map(by_epoch, values))
             sample = np.concatenate(parts) if parts and all(map(len, parts)) else np.empty(0)

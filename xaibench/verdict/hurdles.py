@@ -64,7 +64,7 @@ def follows_rival(evidence: Evidence, method: str) -> Hurdle:
     leads = evidence.replicates({cell: value - 0.5 for cell, value in shares.items()})
     if evidence.unit != "epochs":
         p_value = max(
-            p_value, stats.over_folds(leads, evidence.settings, evidence.settings.min_spread).p_greater
+            p_value, stats.over_replicates(leads, evidence.settings, evidence.settings.min_spread).p_greater
         )
     failure = f"not shown to follow the class (in {share:.0%} of epochs)"
     shift = evidence.mean(_values(evidence, method, "rival", rival_metric(evidence, "shift")))

@@ -26,7 +26,9 @@ class Difference:
     mean: float = math.nan
 
 
-def over_folds(differences: np.ndarray, settings: ReportSettings, least_spread: float = 0.0) -> Difference:
+def over_replicates(
+    differences: np.ndarray, settings: ReportSettings, least_spread: float = 0.0
+) -> Difference:
     """Student's t, with a standard deviation of at least `least_spread`. Without any, a sign test."""
     n, mean = len(differences), differences.mean()
     if np.abs(differences).max() <= settings.negligible:  # one method under two names
@@ -41,7 +43,7 @@ def over_folds(differences: np.ndarray, settings: ReportSettings, least_spread: 
 
 def over_epochs(differences: np.ndarray, settings: ReportSettings, least_spread: float = 0.0) -> Difference:
     """The more cautious of Student's t and a studentised bootstrap, which allows for skewed scores."""
-    student, spread = over_folds(differences, settings, least_spread), differences.std()
+    student, spread = over_replicates(differences, settings, least_spread), differences.std()
     if student.p_differs == 1 or spread <= max(least_spread, 1e-9 * abs(student.mean)):
         return student
     mean, centred = student.mean, differences - student.mean
