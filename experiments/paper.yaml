@@ -1,4 +1,4 @@
-description: The study's full size, without the SNR curriculum; for a cluster
+description: The dissertation's full size, without the SNR curriculum; for a cluster
 simulation: [erp, spectral, spatial]
 snr_db: [-3.5, -12, -16, -19, -23]
 n_per_class: 10000

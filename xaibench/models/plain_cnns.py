@@ -24,7 +24,7 @@ def generic_cnn(
     padding: bool = True,
     init: Literal["xavier", "default"] = "xavier",
 ) -> nn.Module:
-    """Five temporal convolutions and one across all channels: the study's decoder."""
+    """Five temporal convolutions and one across all channels: the dissertation's decoder."""
     layers, n_left = _temporal_blocks(n_times, filters, kernel, pooled=(1, 2, 3, 4), padding=padding)
     require_samples(n_left, "generic_cnn", n_times, "model.padding=true")
     if spatial:
