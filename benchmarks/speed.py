@@ -30,6 +30,7 @@ from captum.attr._utils.lrp_rules import EpsilonRule
 from pytorch_grad_cam.utils.model_targets import ClassifierOutputTarget
 from skimage.metrics import structural_similarity
 from sklearn.base import clone
+from sklearn.metrics import average_precision_score
 from torch import Tensor, nn
 
 import xaibench
@@ -196,6 +197,17 @@ def bfloat16_step() -> float:
     return our_training(built("generic_cnn"), "bfloat16")
 
 
+def precision_times() -> tuple[float, float]:
+    """Seconds a map for average precision: scikit-learn's, and ours."""
+    maps, truth = np.random.default_rng(0).random((2, 32, 62, 250))
+    truth **= 30
+    theirs = sum(
+        seconds(average_precision_score, t.ravel() >= 0.25, m.ravel())
+        for m, t in zip(maps, truth, strict=True)
+    )
+    return theirs / len(maps), seconds(xaibench.metrics.cell_ap, maps, truth) / len(maps)
+
+
 def ssim_times() -> tuple[float, float]:
     a, b = np.random.default_rng(0).uniform(-1, 1, (2, 200, 62, 250))
     library = seconds(lambda: [structural_similarity(*pair, data_range=2) for pair in zip(a, b, strict=True)])
@@ -224,6 +236,8 @@ def lines(names: list[str]) -> Iterator[str]:
             yield f"| {' | '.join(cells)} |"
         library, ssim = ours.submit(ssim_times).result()
         yield f"\nSSIM takes {1e3 * ssim:.2f} ms, against scikit-image's {1e3 * library:.2f}."
+        library, precision = ours.submit(precision_times).result()
+        yield f"`cell_ap` takes {1e3 * precision:.2f} ms, against scikit-learn's {1e3 * library:.2f}."
         if torch.ops.mkldnn._is_mkldnn_bf16_supported():  # emulated, a step takes seconds
             step = ours.submit(bfloat16_step).result()
             yield f"With `training.precision=bfloat16`, a step of `generic_cnn` takes {1e3 * step:.0f} ms."

@@ -36,7 +36,7 @@ def cell_ap(maps: np.ndarray, truth: np.ndarray) -> float:
 
 
 def _skill(values: np.ndarray, mask: np.ndarray) -> float:
-    """scikit-learn's average precision, at a tenth of its cost: benchmarks/metrics.py shows both."""
+    """scikit-learn's average precision, several times faster: benchmarks/speed.py shows both."""
     share = mask.mean()
     if share in (0, 1) or not np.isfinite(values).all():  # no signal, or nowhere without it
         return np.nan
