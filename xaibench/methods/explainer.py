@@ -296,7 +296,7 @@ def _trainable_copy(model: nn.Module) -> nn.Module:
 def _able_to_go_backward(network: Network | None) -> Iterator[None]:
     """cuDNN has no backward pass for a recurrent layer in evaluation mode."""
     was_enabled = torch.backends.cudnn.enabled
-    if network and network.tape.probe.is_cuda and any(c.name in ops.RECURRENT for c in network.tape.calls):
+    if network and network.tape.like.is_cuda and any(c.name in ops.RECURRENT for c in network.tape.calls):
         torch.backends.cudnn.enabled = False
     try:
         yield

@@ -125,7 +125,7 @@ def prepare(model: nn.Module, x: Tensor, output: Pick | Sequence[Pick] | None = 
     if not logits.isfinite().all():
         raise NotApplicable("the model's output is not finite")
     with torch.no_grad():
-        again = tape.model(torch.stack([tape.probe[0], -3 * tape.probe[0].flip(-1)]))
+        again = tape.model(torch.stack([first := tape.probe[0], -3 * first.flip(-1)]))
     tolerance = max(1e-3, 8 * torch.finfo(logits.dtype).eps) * logits.abs().max().item() + 1e-6
     if (again[0] - logits[0]).abs().max() > tolerance:
         raise NotApplicable(

@@ -18,6 +18,7 @@ from xaibench.tracing.tape import Call, Tape
 
 _CHUNK_VALUES = 16_000_000  # of all activations together, for a model that is no chain
 _FUSED_CHUNK = 48  # epochs
+_UNFOLDED_UP_TO = 20_480  # values of a lone input; beyond, PyTorch convolves it as it does a batch
 
 
 class Network:
@@ -25,7 +26,7 @@ class Network:
 
     def __init__(self, tape: Tape, short_cuts: bool) -> None:
         self.tape = tape
-        self._has_short_cuts = short_cuts and tape.probe.dtype in (torch.float32, torch.float64)
+        self._has_short_cuts = short_cuts and tape.like.dtype in (torch.float32, torch.float64)
         self._unfused = _checked_chain(tape) if self._has_short_cuts else None
         self.chain = self._unfused and _fused(self._unfused, find_fusions(tape))
         self._named: dict[str, Layer] = {}
@@ -35,9 +36,12 @@ class Network:
     def chunk_size(self) -> int:
         if self._unfused:
             return self._unfused.chunk_size
+        return min(max(_CHUNK_VALUES // self._epoch_values, self.fewest_epochs), LARGEST_CHUNK)
+
+    @cached_property
+    def _epoch_values(self) -> int:
         made = (call.value for call in self.tape.calls if call.kind is not Kind.SHAPE)
-        per_epoch = sum(value.numel() for value in made if value is not None) // self.tape.input_shape[0]
-        return min(max(_CHUNK_VALUES // max(per_epoch, 1), self.fewest_epochs), LARGEST_CHUNK)
+        return max(sum(value.numel() for value in made if value is not None) // self.tape.input_shape[0], 1)
 
     @property
     def predicts_at_once(self) -> int:
@@ -45,7 +49,9 @@ class Network:
 
     @cached_property
     def fewest_epochs(self) -> int:
-        """Two if the model cannot take one alone, as when a bare `squeeze()` removes the batch axis."""
+        """Two if one alone costs more, or fails, as when a bare `squeeze()` removes the batch axis."""
+        if not self.chain and max(map(_unfolded_values, self.tape.calls), default=0) > 4 * self._epoch_values:
+            return 2
         try:
             with torch.no_grad():
                 shape = (self.chain or self.tape.model)(self.tape.probe[:1].clone()).shape
@@ -66,14 +72,14 @@ class Network:
 
     @cached_property
     def logits_of_zeros(self) -> Tensor:
-        return self.predict(torch.zeros_like(self.tape.probe[:1]))
+        return self.predict(self.tape.like.new_zeros(self.tape.like.shape))
 
     def run(self, x: Tensor, watched: Callable[[Call], bool] | None = None) -> Run:
         """A forward pass with a step for each `watched` call: by default, the usual feature maps."""
         if self.chain and self._unfused:
             wanted = set(filter(watched, self.tape.calls)) if watched else set()
             is_enough = wanted <= {link.call for link in self.chain.links}
-            return ChainRun((self.chain if is_enough else self._unfused).links, x)
+            return ChainRun((self.chain if is_enough else self._unfused).links, x, watched or _makes_features)
         overwrites = any(call.in_place for call in self.tape.calls)
         return ModelRun(self.tape.model, [x], watched or _makes_features, overwrites)
 
@@ -82,7 +88,7 @@ class Network:
         n_epochs = 1 if self.chain else n_epochs  # only in a chain is the first axis sure to be the batch
         if (run := self._on_zeros.get(n_epochs)) is None:
             self._on_zeros = {}
-            run = self.run(self.tape.probe.new_zeros(n_epochs, *self.tape.input_shape[1:]), lambda _: False)
+            run = self.run(self.tape.like.new_zeros(n_epochs, *self.tape.input_shape[1:]), lambda _: False)
             self._on_zeros = {n_epochs: self.as_recorded(run)}
         return run
 
@@ -133,6 +139,14 @@ def _fused(chain: Chain, fusions: list[Fusion]) -> Chain:
     inside = {call for fusion in fusions for call in fusion.calls[:-1]}
     links = tuple(ends.get(link.call, link) for link in chain.links if link.call not in inside)
     return Chain(links, _FUSED_CHUNK) if fusions else chain
+
+
+def _unfolded_values(call: Call) -> int:
+    """PyTorch convolves one small input by copying out every window of it."""
+    if call.name not in ops.CONVOLUTIONS or call.value is None:
+        return 0
+    x, weight = call.argument(0, "input"), call.argument(1, "weight")
+    return weight[0].numel() * call.value.shape[2:].numel() * (x[0].numel() <= _UNFOLDED_UP_TO)
 
 
 def _makes_features(call: Call) -> bool:

@@ -73,15 +73,16 @@ Rule = Callable[[Step, Any], Any]  # from the gradient at a step's output to tha
 class ChainRun:
     """A step for every link."""
 
-    def __init__(self, links: Sequence[Link], x: Tensor) -> None:
+    def __init__(self, links: Sequence[Link], x: Tensor, watched: Callable[[Call], bool]) -> None:
         self.steps: dict[Key, Step] = {}
+        self._watched = watched
         for link in links:
             self.steps[link.call.key] = Step(link.call, link.apply, [x], keep=True)
             x = self.steps[link.call.key].output
         self.output = x
 
     def shows(self, call: Call) -> bool:
-        return call.key in self.steps
+        return call.key in self.steps and self._watched(call)
 
     def backward(self, gradient: Tensor, rule: Rule) -> Tensor:
         for step in reversed(self.steps.values()):
@@ -89,9 +90,10 @@ class ChainRun:
         return gradient
 
     def gradients(self, gradient: Tensor) -> Iterator[tuple[Key | None, Tensor]]:
-        """The plain gradient at each step's output, last step first, and under None at the input."""
+        """The plain gradient at each watched call's output, the last first, and under None at the input."""
         for key, step in reversed(self.steps.items()):
-            yield key, gradient
+            if self._watched(step.call):
+                yield key, gradient
             gradient = step.backward(gradient)
         yield None, gradient
 

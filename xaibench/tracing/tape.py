@@ -55,7 +55,7 @@ class Call:
 @dataclass(frozen=True)
 class Tape:
     model: nn.Module
-    probe: Tensor
+    like: Tensor  # one epoch of the inputs' shape, type and size, which takes the memory of one value
     calls: tuple[Call, ...]  # those that the output depends on, in order
     counts: Counter[str]
     module_outputs: dict[str, Call]
@@ -64,14 +64,18 @@ class Tape:
     makes_constants: bool  # tensors that do not depend on the input, such as constrained weights
 
     @property
+    def probe(self) -> Tensor:
+        return make_probe(self.like)
+
+    @property
     def input_shape(self) -> torch.Size:
-        return self.probe[:_RECORDED].shape
+        return torch.Size((_RECORDED, *self.like.shape[1:]))
 
     def values(self, calls: Sequence[Call | None]) -> list[Tensor]:
         """What these calls return for the whole probe. None stands for the input."""
         collector = _Collector({call.key for call in calls if call})
         with _nothing_saved():
-            collector.run(self.model, self.probe.detach().requires_grad_())
+            collector.run(self.model, self.probe.requires_grad_())
         if any(collector.counts[call.name] != self.counts[call.name] for call in calls if call):
             raise NotApplicable("the model's operations change from one input to another")
         return [collector.values[call.key] if call else self.probe for call in calls]
@@ -126,10 +130,11 @@ def make_probe(x: Tensor) -> Tensor:
 
 def record(model: nn.Module, x: Tensor, is_warm: bool = False) -> Tape:
     """Run `model` on a probe shaped like `x`. `is_warm` says that it has run on that shape before."""
-    probe = make_probe(x)
+    like = x[0].detach().abs().mean().expand(1, *x.shape[1:])
+    probe = make_probe(like)[:_RECORDED].clone()
     if not is_warm:
         with torch.no_grad():
-            model(probe[:_RECORDED].clone())  # a first pass may build caches that later ones do not
+            model(probe.clone())  # a first pass may build caches that later ones do not
     recorder = Recorder()
     module_outputs: dict[str, Call] = {}
 
@@ -141,7 +146,7 @@ def record(model: nn.Module, x: Tensor, is_warm: bool = False) -> Tape:
         for name, module in model.named_modules():
             if not isinstance(module, torch.jit.ScriptModule):
                 hooks.callback(module.register_forward_hook(partial(note, name)).remove)
-        output = recorder.run(model, probe[:_RECORDED].detach().requires_grad_())
+        output = recorder.run(model, probe.requires_grad_())
     if not isinstance(output, Tensor):
         raise NotApplicable(f"the model returns a {type(output).__name__}, not a tensor of logits")
     needed = {recorder.source_of(output), *(call for call in recorder.calls if call.in_place)}
@@ -151,7 +156,7 @@ def record(model: nn.Module, x: Tensor, is_warm: bool = False) -> Tape:
     calls = tuple(call for call in recorder.calls if call in needed)
     side_work = len(calls) < len(recorder.calls)
     return Tape(
-        model, probe, calls, recorder.counts, module_outputs, output, side_work, recorder.made_constants
+        model, like, calls, recorder.counts, module_outputs, output, side_work, recorder.made_constants
     )
 
 
