@@ -1,10 +1,10 @@
 description: Detect a balance perturbation from 200 ms of EEG, and see what the decoder leans on
 study: xaibench.studies.balance
 
-# Sized for a quarter of an hour on one core. docs/balance.md gives the full size.
+# Sized for ten minutes on two cores. docs/balance.md gives the full size.
 n_subjects: 7
 n_per_class: 60  # perturbations for each simulated subject
-n_folds: 1       # random splits by trial
+n_folds: 2       # random splits by trial
 shares: {validation: 0.15, test: 0.15}
 permute_labels: false
 
@@ -101,3 +101,6 @@ head:
     Fp1, Fz, F3, F7, FC5, FC1, C3, T7, CP5, CP1, Pz, P3, P7, O1, Oz, O2, P4, P8, CP6, CP2,
     Cz, C4, T8, FC6, FC2, F4, F8, Fp2, AF7, AF3, AFz, F1, F5, FT7, FC3, C1, C5, TP7, CP3, P1,
     P5, PO7, PO3, POz, PO4, PO8, P6, P2, CPz, CP4, TP8, C6, C2, FC4, FT8, F6, AF8, AF4, F2, FCz]
+
+formerly:  # the first release's defaults, which a folder that was begun with them keeps
+  n_folds: 1

@@ -1,16 +1,16 @@
 description: Detect a balance perturbation in a subject whom the decoder has never seen
 study: xaibench.studies.balance_subjects
 
-# Sized for a few minutes on one core. docs/balance.md gives the full size.
-n_subjects: 6
-n_per_class: 100  # perturbations for each simulated subject
+# Sized for ten minutes on two cores. docs/balance.md gives the full size.
+n_subjects: 12
+n_per_class: 150  # perturbations for each simulated subject
 permute_labels: false
 
 model: mixconv_simam
 rivals: [eegnet]
 n_features: 600  # for LDA and the SVM, by Fisher score
 training:
-  {lr: 1.0e-3, weight_decay: 1.0e-2, batch_size: 50, max_steps: 200, min_steps: 100, validate_every: 50}
+  {lr: 1.0e-3, weight_decay: 1.0e-2, batch_size: 50, max_steps: 400, min_steps: 100, validate_every: 50}
 
 # Your recordings, in place of simulated subjects.
 data: null
@@ -22,5 +22,12 @@ epochs: {sfreq: 64, length: 1.5, standing: -2.0, perturbation: 0.0}  # when each
 
 # Simulated subjects.
 simulation: balance
-variation: {gain: [0.5, 1.5], latency_sd: 0.015, shift_mm: 5, span: [-2.5, 2.5]}
-head: {channels: [biosemi32]}
+variation: {gain: [0.3, 0.9], latency_sd: 0.015, shift_mm: 5, span: [-2.5, 2.5]}
+head: {channels: [biosemi64]}
+
+formerly:  # the first release's defaults, which a folder that was begun with them keeps
+  n_subjects: 6
+  n_per_class: 100
+  training: {max_steps: 200}
+  variation: {gain: [0.5, 1.5]}
+  head: {channels: [biosemi32]}

@@ -1,10 +1,10 @@
 description: What blinks do to a motor-imagery decoder, and which methods show it
 study: xaibench.studies.blinks
 
-# Smaller than the dissertation's, to take about 9 minutes on one core. docs/blinks.md has the full size.
+# The dissertation's subjects and trials, with a smaller cap and decoder. docs/blinks.md has the full size.
 simulation: {name: motor_imagery, sfreq: 64}
 head: {channels: [Fp1, Fp2, Fz, C3, Cz, C4, Pz, Oz]}
-n_subjects: 6
+n_subjects: 12
 n_per_class: 100
 variation: {peak_hz: [9, 12], bandwidth_hz: 2, shift_mm: 5, depth: [0.1, 0.6]}
 
@@ -28,3 +28,6 @@ training: {lr: 1.0e-3, batch_size: 64, patience: 10, max_steps: 400, validate_ev
 n_folds: 4
 fold: 0        # null: all
 n_explain: 96  # held-out windows with a blink, for each decoder
+
+formerly:  # the first release's defaults, which a folder that was begun with them keeps
+  n_subjects: 6

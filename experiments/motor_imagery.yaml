@@ -3,10 +3,10 @@ study: xaibench.studies.motor_imagery
 simulation: imagery_strategies
 n_per_class: 100
 strategies:  # every subject has all the scenario's rhythms, and only those of its strategy drop
-  motor: {n_subjects: 6, modulates: [left_mu, right_mu]}
-  occipital: {n_subjects: 4, modulates: [left_alpha, right_alpha]}
-  none: {n_subjects: 2, modulates: []}
-variation: {peak_hz: [9.5, 11.5], bandwidth_hz: 3, shift_mm: 4, depth: [0.1, 0.6]}
+  motor: {n_subjects: 9, modulates: [left_mu, right_mu]}
+  occipital: {n_subjects: 6, modulates: [left_alpha, right_alpha]}
+  none: {n_subjects: 3, modulates: []}
+variation: {peak_hz: [9.5, 11.5], bandwidth_hz: 3, shift_mm: 4, depth: [0.1, 0.6], gain: 0.5}
 head:
   channels: [Fp1, Fp2, Fz, FC1, FC2, C3, Cz, C4, CP5, CP1, CP2, CP6, P3, P4, O1, O2]
 
@@ -24,7 +24,8 @@ ica:  # null: no ICA
   max_iter: 50
   max_samples: 5000
 z_score: true      # each trial to its baseline; false only subtracts its mean
-decoder_sfreq: 32  # Hz, after cleaning; null: as recorded
+decoder_band: null # Hz, after cleaning
+decoder_sfreq: 32  # Hz, after that; null: as recorded
 windows: {length: 1.5, step: 0.45}
 
 model: {name: generic_cnn, spatial: false, filters: 8}
@@ -47,3 +48,16 @@ montage: [FC5, FC3, FC1, FC2, FC4, FC6, C5, C3, C1, Cz, C2, C4, C6, CP5, CP3, CP
 pretraining:          # null: skip it
   donor_share: 0.5    # of a subject's windows in the sensorimotor cluster, to be pre-trained on
   best_accuracy: 0.6  # on validation trials, above which a subject is among the best
+
+with_data:  # on recordings, unless the command sets the model: a decoder that can learn from 45 trials
+  model: {name: shallow_convnet, filters: 8, kernel: 9, pool: null}
+  z_score: false
+  decoder_band: [7, 15]
+  decoder_sfreq: 40
+  windows: {step: 0.15}
+  training: {batch_size: 32, max_steps: 300, validate_every: 300}  # so few trials cannot choose a step
+  fold: null
+
+formerly:  # the first release's defaults, which a folder that was begun with them keeps
+  strategies: {motor: {n_subjects: 6}, occipital: {n_subjects: 4}, none: {n_subjects: 2}}
+  variation: {gain: 1}

@@ -24,6 +24,7 @@ from xaibench.recordings import (
 )
 from xaibench.seeds import derive_seed, fingerprint
 from xaibench.simulation.components import shared_source_sets
+from xaibench.simulation.variation import Varying
 
 # Alters in place a copy of the scenario, as written in YAML, given the subject's number and a generator.
 Change = Callable[[dict[str, Any], int, np.random.Generator], None]
@@ -95,10 +96,12 @@ class MotorVariation:
     bandwidth_hz: float
     shift_mm: float  # each source moves by up to this along each axis
     depth: tuple[float, float] | None  # one drop for each subject from this range; None: as in the scenario
+    gain: float = 1.0  # of every rhythm's amplitude
 
     def __post_init__(self) -> None:
         require(self.bandwidth_hz > 0, "variation.bandwidth_hz must be above 0.")
         require(self.shift_mm >= 0, "variation.shift_mm must not be negative.")
+        require(self.gain > 0, "variation.gain must be above 0.")
 
     def __call__(self, scenario: dict[str, Any], number: int, generator: np.random.Generator) -> None:
         peak = generator.uniform(min(self.peak_hz), max(self.peak_hz))
@@ -108,6 +111,8 @@ class MotorVariation:
             waveform, name = component.get("waveform") or {}, component.get("sources")
             if "band" in waveform:
                 waveform["band"] = [peak - self.bandwidth_hz / 2, peak + self.bandwidth_hz / 2]
+            if "band" in waveform and "amplitude" in waveform and self.gain != 1:
+                waveform["amplitude"] = parse(Varying, waveform["amplitude"], "amplitude").moved(self.gain)
             if self.depth and waveform.get("depth"):
                 # Steps of the golden ratio cover the range evenly, however many subjects there are.
                 share = (0.5 + number * (5**0.5 - 1) / 2) % 1

@@ -14,11 +14,12 @@ def shallow_convnet(
     n_classes: int,
     filters: int = 40,
     kernel: int = 25,
-    pool: int = 75,
+    pool: int | None = 75,
     stride: int = 15,
     dropout: float = 0.5,
 ) -> nn.Module:
-    """ShallowConvNet: log band power of learned temporal and spatial filters."""
+    """ShallowConvNet: log band power of learned temporal and spatial filters. No `pool` takes all time."""
+    pool = max(n_times - kernel + 1, 1) if pool is None else pool
     n_left = (n_times - kernel + 1 - pool) // stride + 1
     require_samples(n_left, "shallow_convnet", n_times, "a smaller model.pool")
     return stack(

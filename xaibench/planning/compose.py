@@ -17,6 +17,7 @@ from xaibench.files import safe_name
 from xaibench.jobs.hydra_config import load_hydra
 from xaibench.names import unknown_name
 from xaibench.planning import config_files
+from xaibench.planning.editions import is_first_edition
 
 AXES = ("simulation", "model", "snr_db", "fold", "seed")
 _GROUPS = ("training", "head", "recording", "report")
@@ -42,6 +43,7 @@ class Run:
     configs: list[dict[str, Any]]  # one for each scenario and model; snr_db, fold and seed are lists
     out: Path
     study: str | None  # the module that runs it, if it is not the benchmark
+    has_former_defaults: bool = False  # those that its folder was begun with
 
 
 def compose(request: Request, default_experiment: str | None = "quick") -> list[Run]:
@@ -62,8 +64,18 @@ def compose(request: Request, default_experiment: str | None = "quick") -> list[
     return runs
 
 
-def _compose_run(settings: dict[str, Any], request: Request, subfolder: Path) -> Run:
+def _compose_run(asked: dict[str, Any], request: Request, subfolder: Path, is_former: bool = False) -> Run:
+    settings = dict(asked)
     path, experiment = _experiment(settings.pop("experiment"), request)
+    formerly, with_data = (
+        parse(dict[str, Any], experiment.pop(key, None) or {}, key) for key in ("formerly", "with_data")
+    )
+    own = {key.lower().partition(".")[0]: value for key, value in settings.items()}
+    has_only_data = (experiment | own).get("data") and "model" not in own
+    for key, value in (formerly if is_former else with_data if has_only_data else {}).items():
+        if key in AXES:  # another model's options are not this one's
+            experiment.pop(key, None)
+        _assign(experiment, key.split("."), value)
     folders = request.folders + ([path.parent, path.parent.parent] if path else [])
     study = experiment.pop("study", None)
     groups = {}
@@ -91,8 +103,10 @@ def _compose_run(settings: dict[str, Any], request: Request, subfolder: Path) ->
         config["plugins"] = [str(Path(file).expanduser().absolute()) for file in _files(config["plugins"])]
         configs.append(config)
     name = path.stem if path else "simulated"
-    out = configs[0]["out"] or Path("runs", name)
-    return Run(configs, Path(parse(str, out, "out")).expanduser() / subfolder, study)
+    out = Path(parse(str, configs[0]["out"] or Path("runs", name), "out")).expanduser() / subfolder
+    if formerly and not is_former and is_first_edition(out):
+        return _compose_run(asked, request, subfolder, is_former=True)
+    return Run(configs, out, study, is_former)
 
 
 @functools.cache

@@ -14,6 +14,7 @@ from xaibench.jobs.job import resume
 from xaibench.jobs.launching import Launcher
 from xaibench.pages.frame import Ending
 from xaibench.planning.compose import Request, Run
+from xaibench.planning.editions import stamp_edition
 from xaibench.plugins import load_plugins
 from xaibench.report import ReportSettings, write_report
 from xaibench.runs import load_results
@@ -55,7 +56,11 @@ class Plan:
 
     def execute(self, with_report: bool = True) -> Ending:
         config = self.run.configs[0]
+        if self.run.has_former_defaults:
+            notice = "was begun with the first release's defaults, and keeps them. For today's, change out="
+            print(f"{self.run.out} {notice}.", file=sys.stderr)
         if self.run.study:
+            stamp_edition(self.out)
             grid = {key: values[0] for key in ("snr_db", "fold", "seed") if len(values := config[key]) == 1}
             given = config | grid | {"out": str(self.out), "command": self.command}
             ending = importlib.import_module(self.run.study).run(given, self.launcher)

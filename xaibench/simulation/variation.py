@@ -98,6 +98,16 @@ class Varying:
             return self.values[0] + deviation * self.values[1]
         return self.values[int(quantile * len(self.values))]
 
+    def moved(self, factor: float, offset: float = 0.0) -> object:
+        """Times `factor`, plus `offset`, as a scenario writes it."""
+        numbers = [factor * number + offset for number in self.values]
+        if self.kind == "normal":
+            numbers[1] = factor * self.values[1]
+        steady = {"value": numbers[0]} if self.kind == "fixed" else {self.kind: numbers}
+        if self.drift is None:
+            return steady.get("value", steady)
+        return steady | {"drift": vars(self.drift) | {"by": factor * self.drift.by}}
+
     @property
     def bounds(self) -> tuple[float, float]:
         ends, reach = self.values, self.drift.reach if self.drift else (0,)

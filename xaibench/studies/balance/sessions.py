@@ -76,7 +76,7 @@ class Variation:
             waveform, name = component.get("waveform") or {}, component.get("sources")
             for key, factor, offset in (("amplitude", gain, 0.0), ("latency", 1.0, delay)):
                 if waveform.get(key) is not None:
-                    waveform[key] = _moved(parse(Varying, waveform[key], key), factor, offset)
+                    waveform[key] = parse(Varying, waveform[key], key).moved(factor, offset)
             if isinstance(name, str) and name in sets:
                 shift = generator.uniform(-self.shift_mm, self.shift_mm, 3)
                 component["sources"] = (np.array(sets[name]) + shift).round(1).tolist()
@@ -194,11 +194,3 @@ def _filtered(recording: Recording, filters: FilterSettings, causal: bool) -> Re
             if stop - start > _SHORTEST_STRETCH:
                 eeg[:, start:stop] = filters.apply(recording.eeg[:, start:stop], recording.sfreq, causal)
     return dataclasses.replace(recording, eeg=eeg)
-
-
-def _moved(value: Varying, factor: float, offset: float) -> object:
-    """As a scenario writes it."""
-    if value.kind == "normal":
-        return {"normal": [factor * value.values[0] + offset, factor * value.values[1]]}
-    numbers = [factor * number + offset for number in value.values]
-    return numbers[0] if value.kind == "fixed" else {value.kind: numbers}

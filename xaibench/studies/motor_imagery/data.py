@@ -8,6 +8,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from xaibench.bands import band_pass, check_band
 from xaibench.cleaning import Ica, check_ica, fit_ica
 from xaibench.config import parse, require
 from xaibench.dataset import Dataset
@@ -146,6 +147,9 @@ def _folds(steps: Preparation, trials: Dataset, subject: Subject) -> list[Split]
 
 
 def _windows(steps: Preparation, trials: Dataset) -> Dataset:
+    if steps.decoder_band:
+        x = band_pass(trials.x, trials.info["sfreq"], steps.decoder_band, causal=False)
+        trials = dataclasses.replace(trials, x=x)
     trials = against_baseline(trials, steps.z_score)
     if steps.decoder_sfreq not in (None, trials.info["sfreq"]):
         epochs = trials.to_epochs().resample(steps.decoder_sfreq, method="polyphase", verbose="error")
@@ -166,5 +170,7 @@ def _check(steps: Preparation, trials: Dataset) -> None:
         steps.decoder_sfreq is None or 0 < steps.decoder_sfreq <= sfreq,
         f"decoder_sfreq must lie above 0 and up to the EEG's {sfreq:g} Hz, or be null.",
     )
+    if steps.decoder_band:
+        check_band(steps.decoder_band, sfreq)
     if steps.ica:
         check_ica(trials.info, trials.x.shape[-1])

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from xaibench.bands import Band
 from xaibench.cleaning import FilterSettings, IcaSettings
 from xaibench.config import parse_keys, require
 from xaibench.decoding.choices import chosen_folds, chosen_methods
@@ -29,6 +30,7 @@ class Preparation:
     permute_labels: bool
     seed: int
     z_score: bool = added(True)
+    decoder_band: Band | None = added(None)
 
 
 @dataclass(frozen=True)
