@@ -15,6 +15,7 @@ from xaibench.runs.manifest import CellRecord, Manifest, merge, table_order, ter
 from xaibench.runs.results import (
     CELL_COLUMNS,
     DECODER_COLUMNS,
+    EMPTY_SHOWS_IN,
     SCORE_COLUMNS,
     TIMING_COLUMNS,
     CellId,
@@ -23,9 +24,6 @@ from xaibench.runs.results import (
 )
 from xaibench.runs.storage import CellFolder, StoredMethod
 from xaibench.runs.tables import read_bare, require_distinct
-
-# An empty map has a rank score, that of chance, but no share of mass.
-_EMPTY_SHOWS_IN = {"time_ap": "rma", "cell_ap": "rma", "study_cosine": "rma", "band_ap": "band_mass"}
 
 
 def load_results(folders: Iterable[str | Path], assume_same: bool = False) -> Results:
@@ -196,8 +194,8 @@ def _summary(row: dict[str, str], stored: StoredMethod) -> tuple[Any, ...]:
     mean, reason = float(f"{defined.mean(dtype=float):.7g}") if len(defined) else np.nan, row["reason"]
     if len(values) and not len(defined):
         reason = "undefined on every epoch: an empty or constant map, or no truth"
-    elif len(values) and row["check"] == "truth" and row["metric"] in _EMPTY_SHOWS_IN:
-        masses = stored.values.get(("truth", _EMPTY_SHOWS_IN[row["metric"]]), values)
+    elif len(values) and row["check"] == "truth" and row["metric"] in EMPTY_SHOWS_IN:
+        masses = stored.values.get(("truth", EMPTY_SHOWS_IN[row["metric"]]), values)
         if len(masses) == len(values) and (n_empty := np.count_nonzero(np.isnan(masses) & ~np.isnan(values))):
             reason = f"{n_empty} of {len(values)} maps are empty, and score chance"
     return row["check"], row["metric"], mean, len(values), len(values) - len(defined), row["status"], reason

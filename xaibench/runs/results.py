@@ -25,6 +25,8 @@ TIMING_COLUMNS = [*CELL_COLUMNS, "method", "seconds_per_epoch"]
 BASELINES = ("uniform", "random", "input_magnitude")
 AVERAGES = ("class_contrast", "class_power")  # what a user would plot with no decoder
 REFERENCES = ("oracle", "mean_truth", *AVERAGES)
+# An empty map has a rank score, that of chance, but no share of mass.
+EMPTY_SHOWS_IN = {"time_ap": "rma", "cell_ap": "rma", "study_cosine": "rma", "band_ap": "band_mass"}
 
 
 class CellId(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from xaibench.runs.results import CellId
+from xaibench.runs.results import EMPTY_SHOWS_IN, CellId
 from xaibench.verdict import stats
 from xaibench.verdict.conditions import Condition, mean
 from xaibench.verdict.settings import ReportSettings
@@ -60,7 +60,7 @@ class Evidence:
     def undefined_share(self, method: str) -> float:
         """Of the epochs that have a truth. An empty map has an AP of 0, and shows as an undefined `rma`."""
         shares = []
-        for metric in {self.metric, {"time_ap": "rma", "band_ap": "band_mass"}.get(self.metric, self.metric)}:
+        for metric in {self.metric, EMPTY_SHOWS_IN.get(self.metric, self.metric)}:
             rows = self.condition.rows_of(method, "truth", metric)
             cells = [cell for cell in self.cells[method] if cell in rows]
             if scorable := sum(self._n_scorable(cell, method, metric) for cell in cells):
