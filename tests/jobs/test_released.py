@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from xaibench.planning.compose import Request, compose
+
 STORED = Path(__file__).with_name("released")
 COMMANDS = json.loads((STORED / "commands.json").read_text())
 
@@ -42,6 +44,19 @@ def test_a_stored_folder_resumes_without_training_and_gives_what_it_gave(
     else:
         for key, old in json.loads(before).items():
             assert key in ("command", "versions", "notes") or holds(done.results[key], old), key
+
+
+def test_only_a_folder_of_that_release_keeps_its_defaults(run_study, tmp_path):
+    def n_subjects():
+        return compose(Request({"experiment": "blinks", "out": "out"}))[0].configs[0]["n_subjects"]
+
+    command = *COMMANDS["blinks"].split(), "n_subjects=1"
+    assert "first release" not in run_study(*command).err and n_subjects() == 12
+    (tmp_path / "out/edition.json").write_text('{"format": 2}')
+    assert "Upgrade xaibench" in run_study(*command).err
+    (tmp_path / "out").rename(tmp_path / "new")
+    (unpack("blinks", tmp_path) / "results.json").unlink()  # as if it had been interrupted
+    assert "first release" in run_study(*command).err and n_subjects() == 6
 
 
 @pytest.mark.parametrize("name", ["audit", "blinks", "motor_imagery", "balance"])

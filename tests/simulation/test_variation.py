@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
+from xaibench.config import parse
 from xaibench.errors import InputError
 from xaibench.simulation import Simulator
+from xaibench.simulation.variation import Varying
 
 ERP = {"kind": "erp", "amplitude": 1, "latency": 0.5, "width": 0.2}
 SOURCE = np.array([-30.0, -21, 40])
@@ -116,3 +118,14 @@ def test_noise_and_background_fall_with_any_exponent(alone, exponent):
 def test_a_wrong_variation_is_refused(alone, waveform, component, message):
     with pytest.raises(InputError, match=message):
         alone(waveform, **component)
+
+
+@pytest.mark.parametrize(
+    "steady", [{"value": 4}, {"uniform": [1, 3]}, {"normal": [5, 1]}, {"choice": [1, 7]}]
+)
+@pytest.mark.parametrize("drift", [None, {"by": 2, "over": 10, "shape": "cycle"}])
+def test_a_moved_value_keeps_its_spread_and_drift_in_proportion(steady, drift):
+    before = parse(Varying, steady | {"drift": drift}, "amplitude")
+    after = parse(Varying, before.moved(3, 10), "amplitude")
+    assert after.at(0.8) == pytest.approx(3 * before.at(0.8) + 10)
+    assert after.bounds == pytest.approx([3 * end + 10 for end in before.bounds])

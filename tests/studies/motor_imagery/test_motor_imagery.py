@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from xaibench.cleaning import Ica
+from xaibench.decoding.subjects import MotorVariation
+from xaibench.planning.compose import Request, compose
 from xaibench.studies.motor_imagery.data import Data, _folds
 
 QUICK = [
@@ -102,6 +104,48 @@ def test_one_recorded_subject_is_told_what_it_cannot_answer(run_study, tmp_path)
     assert "This is one subject" in (run.out / "report.md").read_text()
 
 
+def test_on_recordings_the_default_decoder_learns_a_rhythm_from_45_trials(run_study, tmp_path):
+    generator, sfreq, names = np.random.default_rng(0), 80, ["C3", "C4", "Cz", "Pz", "Fz"]
+    onsets, labels = 2 + 4 * np.arange(45), generator.permutation(np.resize([0, 1], 45))
+    times = np.arange(sfreq * 184) / sfreq
+    rhythms = np.sin(2 * np.pi * np.outer([10.1, 10.8], times))
+    for onset, label in zip(onsets, labels, strict=True):
+        rhythms[label, (times >= onset) & (times < onset + 2)] *= 0.5
+    eeg = 1e-5 * generator.normal(size=(len(names), len(times)))
+    eeg[:2] += 1e-5 * rhythms
+    raw = mne.io.RawArray(eeg, mne.create_info(names, sfreq, "eeg"), verbose="error")
+    raw.set_annotations(mne.Annotations(onsets, 2, np.array(["right", "left"])[labels]))
+    raw.save(tmp_path / "one_raw.fif", verbose="error")
+    cut = "data=one_raw.fif", "tmin=-1", "tmax=2", "ica=null", "filters.notch=null"
+    run = run_study("run", "experiment=motor_imagery", *cut, "n_folds=2", "training.max_steps=100")
+    (subject,) = run.results["subjects"]
+    assert run.status == 0 and subject["n_test"] == 45 and subject["above_chance"]
+    assert subject["accuracy"] > 0.8
+
+
+@pytest.mark.parametrize(
+    ("given", "model", "z_score"),
+    [
+        ({}, "generic_cnn", True),
+        ({"data": "a.edf"}, "shallow_convnet", False),
+        ({"Data": "a.edf", "z_score": True}, "shallow_convnet", True),
+        ({"data": "a.edf", "Model.dense": 8}, "generic_cnn", True),
+        ({"data": "a.edf", "model": "eegnet"}, "eegnet", True),
+    ],
+)
+def test_a_command_that_sets_the_model_keeps_the_settings_that_it_was_written_for(given, model, z_score):
+    (config,) = compose(Request({"experiment": "motor_imagery"} | given))[0].configs
+    assert (config["model"]["name"], config["z_score"]) == (model, z_score)
+    assert config["windows"]["length"] == 1.5 and ("spatial" in config["model"]) == (model == "generic_cnn")
+
+
+def test_gain_scales_every_rhythm_once():
+    (config,) = compose(Request({"experiment": "motor_imagery"}))[0].configs
+    MotorVariation((10, 10), 2, 0, None, gain=0.25)(config["simulation"], 0, np.random.default_rng(0))
+    rhythms = [each for own in config["simulation"]["classes"].values() for each in own.values()]
+    assert [each["waveform"]["amplitude"] for each in rhythms] == [{"uniform": [9, 11]}] * 8
+
+
 @pytest.mark.parametrize(
     ("setting", "said"),
     [
@@ -110,6 +154,8 @@ def test_one_recorded_subject_is_told_what_it_cannot_answer(run_study, tmp_path)
         ("methods=[deeplift,lrp]", "Name one"),
         ("simulation.tmin=0", "time before their event"),
         ("decoder_sfreq=100", "EEG's 40 Hz"),
+        ("decoder_band=[7,30]", "half the sampling rate"),
+        ("variation.gain=0", "above 0"),
         ("fold=3", "from 0 to 2"),
         ("pretraining.donor_share=2", "donor_share"),
     ],
