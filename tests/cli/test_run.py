@@ -12,6 +12,7 @@ from torch import nn
 
 import xaibench
 from xaibench.cli.overrides import parse_overrides
+from xaibench.decoding.choices import chosen_methods
 from xaibench.files import read_arrays
 from xaibench.methods.choice import TWELVE
 from xaibench.planning.compose import compose
@@ -157,6 +158,16 @@ def test_a_value_on_the_command_line_narrows_an_experiments_grid():
         ("erp", "generic_cnn", snrs, [0, 1])
     ]
     assert len(grid("simulation=glob(sp*)", "model=eegnet,balance_cnn")) == 4
+
+
+def test_naming_fewer_methods_leaves_the_experiments_options_for_those():
+    def labels(*overrides):
+        config = compose(parse_overrides(["experiment=replication", *overrides], [Path()]))[0].configs[0]
+        return [choice.label for choice in chosen_methods(config)]
+
+    assert labels("methods=[DeepLift,GRADCAM]") == ["deeplift", "gradcam(layer=conv5)"]
+    with pytest.raises(xaibench.InputError, match="Add smoothgrad to methods"):
+        labels("methods=[deeplift]", "options.smoothgrad.noise=0.1")
 
 
 def test_the_command_line_beats_the_experiment_which_beats_the_model():

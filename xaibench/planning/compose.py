@@ -76,6 +76,8 @@ def _compose_run(asked: dict[str, Any], request: Request, subfolder: Path, is_fo
         if key in AXES:  # another model's options are not this one's
             experiment.pop(key, None)
         _assign(experiment, key.split("."), value)
+    if own.get("methods") and isinstance(experiment.get("options"), dict):
+        experiment["options"] = _options_of(own["methods"], experiment["options"])
     folders = request.folders + ([path.parent, path.parent.parent] if path else [])
     study = experiment.pop("study", None)
     groups = {}
@@ -107,6 +109,15 @@ def _compose_run(asked: dict[str, Any], request: Request, subfolder: Path, is_fo
     if formerly and not is_former and is_first_edition(out):
         return _compose_run(asked, request, subfolder, is_former=True)
     return Run(configs, out, study, is_former)
+
+
+def _options_of(methods: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """A command may name fewer methods than the experiment has options for."""
+    chosen = methods if isinstance(methods, list | tuple) else [methods]
+    names = {
+        str(each.get("name") if isinstance(each, Mapping) else each).strip().casefold() for each in chosen
+    }
+    return {name: own for name, own in options.items() if str(name).casefold() in names}
 
 
 @functools.cache
