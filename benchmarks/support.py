@@ -92,12 +92,22 @@ def measure(name: str) -> dict[str, Any]:
     for label, found in maps.items():
         is_failure = isinstance(found, Exception) and not isinstance(found, NotApplicable)
         row[label] = "works" if isinstance(found, Tensor) else "FAILED: " * is_failure + describe(found)
-    if row["DeepLift"] == "works":  # against the model itself, with nothing of xaibench in between
-        with torch.no_grad():
-            change = outputs[0].detach() - model(torch.zeros_like(x[:1]))
-        change = (change.mean(dim=1) if picks else change)[[0, 1], TARGET]
-        row["missed"] = ((maps["DeepLift"].sum(dim=(1, 2)) - change) / change).abs().max().item()
+    if row["DeepLift"] == "works":
+        row["missed"] = missed_by(maps["DeepLift"], model, x)
+    if row.get("missed", 0) > 0.01:  # is it the rules, or rounding?
+        model, x = model.double(), x.double()
+        explainer = Explainer(model, x, output=picks)
+        explain("DeepLift")
+        row["missed_in_float64"] = missed_by(maps["DeepLift"], model, x)
     return row
+
+
+def missed_by(maps: Tensor, model: nn.Module, x: Tensor) -> float:
+    """Against the model itself, with nothing of xaibench in between."""
+    with torch.no_grad():
+        change = model(x.clone()) - model(torch.zeros_like(x[:1]))
+    change = (change.mean(dim=1) if change.ndim == 3 else change)[[0, 1], TARGET]
+    return ((maps.sum(dim=(1, 2)) - change) / change).abs().max().item()
 
 
 def table(rows: dict[str, dict[str, Any]]) -> str:
@@ -112,14 +122,15 @@ def table(rows: dict[str, dict[str, Any]]) -> str:
     for name, row in rows.items():
         cells = [name + " †" * row["sequence"], "{} × {}".format(*row["size"])]
         cells += [cell(row[label]) for label in METHODS]
-        cells += [f"{100 * row['missed']:.3f} %" if "missed" in row else "", f"{row['own'] / 1e6:.1f}"]
+        missed = (f"{100 * row[key]:.3f} %" for key in ("missed", "missed_in_float64") if key in row)
+        cells += ["; in float64, ".join(missed), f"{row['own'] / 1e6:.1f}"]
         lines.append([*cells, f"{row['ours'] / row['own']:.1f}×"])
     n_exact = sum(row.get("missed", 1) <= 0.01 for row in rows.values())
     n_lrp, n_cam = (sum(row[label] == "works" for row in rows.values()) for label in ("LRP", "GradCAM"))
     most = max(row["ours"] / row["own"] for row in rows.values())
     summary = (
         f"Of {len(rows)} models of braindecode {braindecode.__version__}, DeepLift sums within 1 % on "
-        f"{n_exact}, LRP works on {n_lrp} and GradCAM on {n_cam}.\nThe largest memory ratio is {most:.1f}."
+        f"{n_exact}, LRP works on {n_lrp} and GradCAM on {n_cam}.\nThe largest memory ratio is {most:.2f}."
     )
     notes = [f"{number}. {reason[0].upper()}{reason[1:]}." for number, reason in enumerate(reasons, start=1)]
     return "\n".join([summary, "", *(f"| {' | '.join(line)} |" for line in lines), "", *notes])
