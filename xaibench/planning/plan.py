@@ -60,7 +60,8 @@ class Plan:
             notice = "was begun with the first release's defaults, and keeps them. For today's, change out="
             print(f"{self.run.out} {notice}.", file=sys.stderr)
         if self.run.study:
-            stamp_edition(self.out)
+            if self.run.study.startswith("xaibench."):  # a user's study may expect to make its folder
+                stamp_edition(self.out)
             grid = {key: values[0] for key in ("snr_db", "fold", "seed") if len(values := config[key]) == 1}
             given = config | grid | {"out": str(self.out), "command": self.command}
             ending = importlib.import_module(self.run.study).run(given, self.launcher)

@@ -10,6 +10,7 @@ from xaibench.errors import InputError
 TINY = {
     "n_subjects": 1,
     "n_per_class": 24,
+    "n_folds": 1,
     "shares.test": 0.3,
     "model.filters": 4,
     "rivals": [],
