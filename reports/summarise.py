@@ -1,12 +1,16 @@
-"""Print the tables of docs/results.md from reports/reference, or from the run folder that is named."""
+"""Write the tables of the README, docs/results.md and docs/our-method.md from the scores in this folder."""
 
-import sys
+import functools
+import re
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 from scipy import stats
 
 from xaibench.config import CONFIG_ROOT, parse, read_yaml
+from xaibench.methods.choice import TWELVE
 from xaibench.pages.words import number, snr
 from xaibench.runs import load_results
 from xaibench.verdict.decision import Decision, decide
@@ -14,89 +18,106 @@ from xaibench.verdict.evidence import Evidence
 from xaibench.verdict.rule import Standing, Verdict
 from xaibench.verdict.settings import ReportSettings
 
+Row = dict[str, object]
+
+HERE = Path(__file__).parent
+PAGES = [HERE.parent / name for name in ("README.md", "docs/results.md", "docs/our-method.md")]
+SETTINGS = parse(ReportSettings, read_yaml(CONFIG_ROOT / "conf/report/default.yaml"), "report")
+OURS, MIDDLE_SNR = "evidence_pattern", -12
+HONEST = (*TWELVE, "pattern", "expected_gradients(samples=8)", "gated_input", "gated_pattern", OURS)
+MODELS = {"eegnet": "EEGNet", "generic_cnn": "Generic CNN"}
+JOURNEYS = {
+    "sphere": "EEGNet, sphere head",
+    "background": "EEGNet, real background",
+    "conformer": "Conformer",
+    "lda": "LDA",
+}
 # Most to least sensitive: figure 2.11 of Sujatha Ravindran's dissertation.
 DISSERTATION = {
-    "erp": [
-        "deeplift",
-        "lrp",
-        "input_x_gradient",
-        "layercam",
-        "guided_gradcam",
-        "saliency",
-        "guided_backprop",
-        "deconvolution",
-        "fullgrad",
-        "scorecam",
-        "gradcam",
-        "gradcam_pp",
-    ],
-    "spectral": [
-        "deeplift",
-        "lrp",
-        "input_x_gradient",
-        "guided_gradcam",
-        "guided_backprop",
-        "saliency",
-        "deconvolution",
-        "fullgrad",
-        "layercam",
-        "gradcam",
-        "gradcam_pp",
-        "scorecam",
-    ],
-    "spatial": [
-        "gradcam",
-        "scorecam",
-        "gradcam_pp",
-        "fullgrad",
-        "layercam",
-        "saliency",
-        "lrp",
-        "input_x_gradient",
-        "deeplift",
-        "deconvolution",
-        "guided_gradcam",
-        "guided_backprop",
-    ],
+    "erp": "deeplift lrp input_x_gradient layercam guided_gradcam saliency guided_backprop deconvolution "
+    "fullgrad scorecam gradcam gradcam_pp",
+    "spectral": "deeplift lrp input_x_gradient guided_gradcam guided_backprop saliency deconvolution "
+    "fullgrad layercam gradcam gradcam_pp scorecam",
+    "spatial": "gradcam scorecam gradcam_pp fullgrad layercam saliency lrp input_x_gradient deeplift "
+    "deconvolution guided_gradcam guided_backprop",
 }
-TWELVE = DISSERTATION["erp"]
-SETTINGS = parse(ReportSettings, read_yaml(CONFIG_ROOT / "conf/report/default.yaml"), "report")
 
 
-def show(rows: list[dict[str, object]]) -> None:
-    table = pd.DataFrame(rows).fillna("")
-    print(f"| {' | '.join(table.columns)} |\n{'|---' * len(table.columns)}|")
-    for row in table.to_numpy():
-        print(f"| {' | '.join(number(cell) if isinstance(cell, float) else str(cell) for cell in row)} |")
-    print()
+@functools.cache
+def decided(folder: str) -> Decision:
+    return decide(load_results([HERE / folder]), SETTINGS)
 
 
-def first_of(verdict: Verdict, names: list[str]) -> str:
+def verdict_of(folder: str, simulation: str, model: str | None = None) -> Verdict:
+    """At the middle SNR, on the scenario's first question."""
+    return next(
+        verdict
+        for advice in decided(folder).by_scenario
+        if advice.question.simulation == simulation and model in (None, advice.question.model)
+        for verdict in advice.question.verdicts
+        if verdict.condition.snr_db == MIDDLE_SNR
+    )
+
+
+def named(verdict: Verdict, names: Iterable[str]) -> str:
     return next((f"`{name}` {number(verdict.standings[name].score)}" for name in names), "none")
 
 
-def answers(decision: Decision) -> None:
-    rows = []
-    for advice in decision.overall:
-        for verdict in advice.question.judged:
-            passing, evidence = verdict.having("best", "passes"), verdict.evidence
-            theirs = [name for name in passing if name in TWELVE]
-            lead = evidence.compare("evidence_pattern", theirs[0]) if theirs else None
-            averages = sorted(("class_contrast", "class_power"), key=evidence.score, reverse=True)
-            rows.append(
-                {
-                    "Model": f"`{advice.question.model}`",
-                    "Question": advice.question.title,
-                    "SNR": snr(verdict.condition.snr_db),
-                    "Leader": first_of(verdict, passing),
-                    "Tied": ", ".join(f"`{name}`" for name in verdict.placed("tied")),
-                    "Best of the twelve": first_of(verdict, theirs),
-                    "`evidence_pattern` minus that": lead and f"{number(lead.low)} to {number(lead.high)}",
-                    "Baseline": verdict.baseline_score,
-                    "Plain average": evidence.score(averages[0]),
-                }
-            )
-    show(rows)
+def passing(verdict: Verdict, among: Iterable[str] = TWELVE) -> list[str]:
+    return [name for name in verdict.having("best", "passes") if name in among]
+
+
+def lead(evidence: Evidence, method: str, other: str) -> str:
+    gap = evidence.compare(method, other)
+    return f"{number(gap.low)} to {number(gap.high)}" if gap else ""
+
+
+def headline() -> Iterator[Row]:
+    for advice in decided("reference").overall:
+        levels = {snr(verdict.condition.snr_db): verdict for verdict in advice.question.verdicts}
+        middle = levels[snr(MIDDLE_SNR)]
+        yield {
+            "Question": advice.question.title,
+            "Decoder": MODELS[advice.question.model],
+            "Use": f"`{advice.use}`" if advice.use else "none",
+            **{
+                level: "" if verdict.withheld or not advice.use else mark(verdict.standings[advice.use])
+                for level, verdict in levels.items()
+            },
+            f"Best of the twelve, {snr(MIDDLE_SNR)}": named(middle, passing(middle)),
+        }
+
+
+def decoders() -> Iterable[Row]:
+    rows: dict[tuple[str, float | None], Row] = {}
+    for each in decided("reference").conditions:
+        found, place = each.decoders, {"Decoder": MODELS[each.model], "SNR": snr(each.snr_db)}
+        left_out = f" ({found.n_above} of {len(found.accuracies)})" * (found.n_above < len(found.accuracies))
+        row = rows.setdefault((each.model, each.snr_db), place)
+        row[f"`{each.simulation}`"] = f"{100 * found.accuracy:.0f} %{left_out}"
+    return rows.values()
+
+
+def answers() -> Iterator[Row]:
+    with mock.patch("xaibench.verdict.rule._is_corrected", lambda hurdle: True):
+        strict = decide(load_results([HERE / "reference"]), SETTINGS)
+    for advice, stricter in zip(decided("reference").overall, strict.overall, strict=True):
+        for verdict, corrected in zip(advice.question.verdicts, stricter.question.verdicts, strict=True):
+            theirs, evidence = passing(verdict), verdict.evidence
+            place = verdict.standings[theirs[0]].place if theirs else None
+            leader, other = (named(each, each.placed("leads")) for each in (verdict, corrected))
+            yield {
+                "Decoder": MODELS[advice.question.model],
+                "Question": advice.question.title,
+                "SNR": snr(verdict.condition.snr_db),
+                "Leader": leader,
+                "Tied": ", ".join(f"`{name}`" for name in verdict.placed("tied")),
+                "Best of the twelve": named(verdict, theirs) + (f", {place.relation}" if place else ""),
+                "Ours minus that": lead(evidence, OURS, theirs[0]) if theirs else "",
+                "Baseline": verdict.baseline_score,
+                "Plain average": max(map(evidence.score, ("class_contrast", "class_power"))),
+                "Leader if gain is corrected": "the same" if other == leader else other,
+            }
 
 
 def mark(standing: Standing) -> str:
@@ -108,52 +129,137 @@ def mark(standing: Standing) -> str:
     return f"({score} {cause or 'unverified'})"
 
 
-def scores(decision: Decision) -> None:
+def methods() -> Iterator[Row]:
     columns = {
-        f"`{each.question.model}` {each.question.title}": each.question.shown for each in decision.overall
+        f"{MODELS[advice.question.model]}: {advice.question.title}": verdict
+        for advice in decided("reference").overall
+        for verdict in advice.question.verdicts
+        if verdict.condition.snr_db == MIDDLE_SNR
     }
-    names = [
-        name for name in next(iter(columns.values())).standings if name not in ("uniform", "random", "oracle")
-    ]
-    show(
-        [
-            {"": f"`{name}`"} | {title: mark(own.standings[name]) for title, own in columns.items()}
-            for name in names
-        ]
+    for name in next(iter(columns.values())).standings:
+        if name not in ("uniform", "random", "oracle"):
+            yield {"": f"`{name}`"} | {title: mark(own.standings[name]) for title, own in columns.items()}
+
+
+def skills(verdict: Verdict, among: Iterable[str]) -> pd.Series:
+    """Rounded, so that equal methods tie."""
+    return pd.Series({name: verdict.evidence.skill(name) for name in among}).round(4).dropna()
+
+
+def journey(home: list[Verdict], away: Verdict, among: Iterable[str]) -> tuple[str, str, str, str]:
+    """Kendall's τ, the advice from `home` with its score `away`, the highest score there, and the gap."""
+    before, there = (
+        pd.concat([skills(each, among) for each in home], axis=1).mean(axis=1),
+        skills(away, among),
+    )
+    shared = before.index.intersection(there.index)
+    tau = f"{number(stats.kendalltau(before[shared], there[shared])[0])} ({len(shared)})"
+    advised = [each.use for each in decided("reference").overall if each.question.metric == away.metric]
+    allowed = [name for name in shared if name in advised]
+    allowed = allowed or [name for name in shared if all(name in passing(each, among) for each in home)]
+    if not allowed:
+        return tau, "none", named(away, [there.idxmax()]), ""
+    advice, best = before[allowed].idxmax(), there.idxmax()
+    if there[best] == there[advice]:
+        return tau, f"`{advice}` {mark(away.standings[advice])}", "the same", "0"
+    lost = f"{number(there[best] - there[advice])} ({lead(away.evidence, best, advice)})"
+    return tau, *(f"`{name}` {mark(away.standings[name])}" for name in (advice, best)), lost
+
+
+def travel(among: Iterable[str]) -> Iterator[Row]:
+    for simulation in ("erp", "spatial"):
+        home = {model: verdict_of("reference", simulation, model) for model in MODELS}
+        places = {"Generic CNN": ([home["eegnet"]], home["generic_cnn"])}
+        for folder, title in JOURNEYS.items():
+            away = verdict_of(f"travel/{folder}", simulation)
+            places[title] = [home["eegnet"]] if away.condition.model == "eegnet" else [*home.values()], away
+        for title, (origin, away) in places.items():
+            row: Row = {"Scenario": f"`{simulation}`", "Setting": title}
+            row["Accuracy"] = f"{100 * away.condition.decoders.accuracy:.0f} %"
+            if away.withheld:
+                yield row | {"Advice, and its score there": f"Not judged: {away.withheld}"}
+                continue
+            titles = "τ (methods)", "Advice, and its score there", "Highest there", "Skill lost"
+            yield row | dict(zip(titles, journey(origin, away, among), strict=True))
+
+
+def agreement(folder: str, model: str, simulation: str, prefix: str) -> str:
+    """Spearman's ρ at the easiest SNR; with several seeds, also the range of their own."""
+    found = [c for c in decided(folder).conditions if (c.simulation, c.model) == (simulation, model)]
+    if not found:
+        return ""
+    evidence = Evidence(found[0], prefix + ("cosine" if simulation == "spatial" else "rma"), SETTINGS)
+    scores = pd.DataFrame({label.partition("(")[0]: own for label, own in evidence.cells.items() if own})
+    scores = scores[DISSERTATION[simulation].split()]
+    whole, *each = (
+        stats.spearmanr(row.round(4), range(12, 0, -1))[0] for row in (scores.mean(), *scores.to_numpy())
+    )
+    return number(whole) + f" ({number(min(each))} to {number(max(each))})" * (len(each) > 1)
+
+
+def replication() -> Iterator[Row]:
+    variants = {
+        "**The dissertation's settings**": ("replication/as-published", "generic_cnn", "study_"),
+        "The same maps, scored on magnitudes": ("replication/as-published", "generic_cnn", ""),
+        "The same decoders, with our CAM layer": ("replication/our-layer", "generic_cnn", "study_"),
+        "Trained at 1e-3 in batches of 32": ("replication/faster-rate", "generic_cnn", "study_"),
+        "That, with Xavier's weights": ("replication/xavier", "generic_cnn", "study_"),
+        "That rate, with padding": ("replication/padding", "generic_cnn", "study_"),
+        "The reference's generic CNN, which has all of those": ("reference", "generic_cnn", "study_"),
+        "The reference's EEGNet": ("reference", "eegnet", "study_"),
+    }
+    for title, (folder, model, prefix) in variants.items():
+        yield {"": title} | {f"`{name}`": agreement(folder, model, name, prefix) for name in DISSERTATION}
+
+
+def losses() -> Iterator[Row]:
+    """Every condition and score on which one of the twelve is above ours by more than a tie."""
+    for folder in ("reference", *(f"travel/{name}" for name in JOURNEYS), "pauses"):
+        for advice in decided(folder).by_scenario:
+            question = advice.question
+            for verdict in question.judged:
+                for evidence in (verdict.evidence, Evidence(verdict.condition, "cell_ap", SETTINGS)):
+                    best = max((name for name in TWELVE if evidence.cells[name]), key=evidence.score)
+                    if evidence.score(best) - evidence.score(OURS) > SETTINGS.tie:
+                        yield {
+                            "Scenario": f"`{question.simulation}`",
+                            "Decoder": JOURNEYS.get(Path(folder).name) or MODELS[question.model],
+                            "SNR": snr(verdict.condition.snr_db),
+                            "Score": f"`{evidence.metric}`",
+                            "Ours": evidence.score(OURS),
+                            "Theirs": f"`{best}` {number(evidence.score(best))}",
+                            "Gap": lead(evidence, best, OURS),
+                        }
+
+
+TABLES: dict[str, Callable[[], Iterable[Row]]] = {
+    "headline": headline,
+    "decoders": decoders,
+    "answers": answers,
+    "methods": methods,
+    "travel": functools.partial(travel, HONEST),
+    "travel of the twelve": functools.partial(travel, TWELVE),
+    "replication": replication,
+    "losses": losses,
+}
+
+
+def markdown(rows: Iterable[Row]) -> str:
+    table = pd.DataFrame(rows).fillna("").drop_duplicates()
+    lines = [table.columns, ["---"] * len(table.columns)]
+    lines += [[number(cell) if isinstance(cell, float) else cell for cell in row] for row in table.to_numpy()]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def current(page: Path) -> str:
+    def fill(found: re.Match[str]) -> str:
+        return f"<!-- {found[1]} -->\n\n{markdown(TABLES[found[1]]())}\n<!-- end -->"
+
+    return re.sub(
+        r"<!-- ([a-z ]+) -->\n.*?<!-- end -->", fill, page.read_text(encoding="utf-8"), flags=re.DOTALL
     )
 
 
-def beside_the_dissertation(decision: Decision) -> None:
-    rows = []
-    for condition in decision.conditions:
-        if order := DISSERTATION.get(condition.simulation):
-            row = {
-                "Model": f"`{condition.model}`",
-                "Scenario": f"`{condition.simulation}`",
-                "SNR": snr(condition.snr_db),
-            }
-            metric = "cosine" if condition.simulation == "spatial" else "rma"
-            for title, name in (("Its own score", f"study_{metric}"), ("On magnitudes", metric)):
-                evidence = Evidence(condition, name, SETTINGS)
-                ours = [round(evidence.score(method), 4) for method in order]  # so that equal methods tie
-                row[title] = float(stats.spearmanr(ours, range(12, 0, -1))[0])
-            rows.append(row)
-    show(rows)
-
-
-def decoders(decision: Decision) -> None:
-    rows: dict[tuple[str, str], dict[str, object]] = {}
-    for each in decision.conditions:
-        place = {"Model": f"`{each.model}`", "SNR": snr(each.snr_db)}
-        found = each.decoders
-        left_out = f" ({found.n_above} of {len(found.accuracies)})" * (found.n_above < len(found.accuracies))
-        rows.setdefault(tuple(place.values()), place)[f"`{each.simulation}`"] = (
-            f"{found.accuracy:.0%}{left_out}"
-        )
-    show(list(rows.values()))
-
-
 if __name__ == "__main__":
-    decision = decide(load_results(sys.argv[1:] or [Path(__file__).with_name("reference")]), SETTINGS)
-    for table in (decoders, answers, scores, beside_the_dissertation):
-        table(decision)
+    for page in PAGES:
+        page.write_text(current(page), encoding="utf-8")
