@@ -67,17 +67,8 @@ def compose(request: Request, default_experiment: str | None = "quick") -> list[
 def _compose_run(asked: dict[str, Any], request: Request, subfolder: Path, is_former: bool = False) -> Run:
     settings = dict(asked)
     path, experiment = _experiment(settings.pop("experiment"), request)
-    formerly, with_data = (
-        parse(dict[str, Any], experiment.pop(key, None) or {}, key) for key in ("formerly", "with_data")
-    )
-    own = {key.lower().partition(".")[0]: value for key, value in settings.items()}
-    has_only_data = (experiment | own).get("data") and "model" not in own
-    for key, value in (formerly if is_former else with_data if has_only_data else {}).items():
-        if key in AXES:  # another model's options are not this one's
-            experiment.pop(key, None)
-        _assign(experiment, key.split("."), value)
-    if own.get("methods") and isinstance(experiment.get("options"), dict):
-        experiment["options"] = _options_of(own["methods"], experiment["options"])
+    has_editions = "formerly" in experiment
+    _suit(experiment, settings, is_former)
     folders = request.folders + ([path.parent, path.parent.parent] if path else [])
     study = experiment.pop("study", None)
     groups = {}
@@ -106,18 +97,29 @@ def _compose_run(asked: dict[str, Any], request: Request, subfolder: Path, is_fo
         configs.append(config)
     name = path.stem if path else "simulated"
     out = Path(parse(str, configs[0]["out"] or Path("runs", name), "out")).expanduser() / subfolder
-    if formerly and not is_former and is_first_edition(out):
+    if has_editions and not is_former and is_first_edition(out):
         return _compose_run(asked, request, subfolder, is_former=True)
     return Run(configs, out, study, is_former)
 
 
-def _options_of(methods: Any, options: dict[str, Any]) -> dict[str, Any]:
-    """A command may name fewer methods than the experiment has options for."""
-    chosen = methods if isinstance(methods, list | tuple) else [methods]
-    names = {
-        str(each.get("name") if isinstance(each, Mapping) else each).strip().casefold() for each in chosen
-    }
-    return {name: own for name, own in options.items() if str(name).casefold() in names}
+def _suit(experiment: dict[str, Any], settings: dict[str, Any], is_former: bool) -> None:
+    """Fit the experiment's defaults to the folder's age, and to the command's data, model and methods."""
+    formerly, with_data = (
+        parse(dict[str, Any], experiment.pop(key, None) or {}, key) for key in ("formerly", "with_data")
+    )
+    own = {key.lower().partition(".")[0]: value for key, value in settings.items()}
+    takes_any_model = (experiment | own).get("data") and "model" not in own
+    for key, value in (formerly if is_former else with_data if takes_any_model else {}).items():
+        if key in AXES:  # another model's options are not this one's
+            experiment.pop(key, None)
+        _assign(experiment, key.split("."), value)
+    if (methods := own.get("methods")) and isinstance(options := experiment.get("options"), dict):
+        chosen = methods if isinstance(methods, list | tuple) else [methods]
+        names = [each.get("name") if isinstance(each, Mapping) else each for each in chosen]
+        named = {str(name).strip().casefold() for name in names}
+        experiment["options"] = {
+            name: item for name, item in options.items() if str(name).casefold() in named
+        }
 
 
 @functools.cache
