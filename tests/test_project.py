@@ -61,6 +61,13 @@ def test_the_table_of_methods_and_models_is_current():
     assert script["current_page"]() == script["PAGE"].read_text(encoding="utf-8")
 
 
+def test_the_published_tables_are_those_of_the_committed_scores():
+    script = runpy.run_path(str(ROOT / "reports/summarise.py"))
+    for page in script["PAGES"]:
+        text = page.read_text(encoding="utf-8")
+        assert "<!-- end -->" in text and script["current"](page) == text, "run python reports/summarise.py"
+
+
 @pytest.mark.parametrize(
     "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda path: path.name
 )
