@@ -10,7 +10,7 @@ from xaibench.errors import NotApplicable
 from xaibench.names import match_name
 from xaibench.tracing import ops
 from xaibench.tracing.ops import Kind
-from xaibench.tracing.tape import Call, Tape
+from xaibench.tracing.tape import PROBE_EPOCHS, Call, Tape
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def _find_layers(tape: Tape, calls: list[Call]) -> list[Layer | None]:
 
 def _find_layer(tape: Tape, call: Call, value: Tensor) -> Layer | None:
     n_channels = tape.input_shape[1]
-    for layer in _candidates(call, value.shape, len(tape.probe), n_channels):
+    for layer in _candidates(call, value.shape, PROBE_EPOCHS, n_channels):
         image = layer.as_image(value)
         change = (image[1:] - image[:1]).square().sum(dim=1)  # one entry for each change in the probe
         by_channel = _follows(change[:2].sum(dim=2), margin=0.4, if_dead=image.shape[2] == n_channels)

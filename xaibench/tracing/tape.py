@@ -18,6 +18,7 @@ from xaibench.tracing.ops import Kind
 
 Key = tuple[str, int]  # an operation's name, and how many calls of that name came before it
 
+PROBE_EPOCHS = 5
 _RECORDED = 2  # of the probe's epochs: enough to show the batch axis, and a large model can afford them
 _HIDDEN = ("hidden", 0)
 _PLAIN_WORDS = {
@@ -121,7 +122,7 @@ def make_probe(x: Tensor) -> Tensor:
     """Five epochs like `x`: one, then it with its first channel, last channel, start and end changed."""
     noise = torch.randn(2, *x.shape[1:], generator=torch.Generator().manual_seed(0)).to(x)
     noise = noise * (x[0].detach().abs().mean().item() or 1.0)
-    probe = noise[:1].repeat(5, 1, 1)
+    probe = noise[:1].repeat(PROBE_EPOCHS, 1, 1)
     edge = max(1, x.shape[-1] // 8)
     for row, part in enumerate([(0,), (-1,), (..., slice(edge)), (..., slice(-edge, None))], start=1):
         probe[row][part] = noise[1][part]
